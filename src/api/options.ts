@@ -1,0 +1,29 @@
+import type { Model, QueryBuilder, TransactionOrKnex } from 'objection'
+import type { NPlusOne } from '../core/n-plus-one.js'
+import type { Report } from '../core/report.js'
+import type { Context } from '../objection/types.js'
+
+export interface Options {
+  /** A knex or a transaction for every query. Default: that of the records, or of the model. */
+  db?: TransactionOrKnex
+  /** Given to batch functions, to `scope` and to Objection's queries. Default: an empty object. */
+  context?: Context & object
+  /** Narrows every query that the library builds. The scopes of all levels apply. */
+  scope?: (query: QueryBuilder<Model>, context: Context) => unknown
+  /** Refuses to load a relation just because it is read. Default: false. */
+  strict?: boolean
+  /** Stops further batches. The signals of all levels apply. */
+  signal?: AbortSignal
+  /** In milliseconds. Default: 30,000. */
+  timeout?: number
+  /** Default: 1,000. */
+  maxBatches?: number
+  /** The most records that all batches together may return. Default: 250,000. */
+  maxRecords?: number
+  /** Default: `'warn'`, or `'ignore'` when `NODE_ENV` is `production`. */
+  onNPlusOne?: 'warn' | 'throw' | 'ignore' | ((problem: NPlusOne) => void)
+  /** Called after each render, failed ones too. */
+  onReport?: (report: Report) => void
+  /** Turns on `preludePanel()` and the `Server-Timing` header. Default: false. */
+  debug?: boolean
+}

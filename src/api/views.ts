@@ -1,0 +1,98 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Eta } from 'eta'
+import { describe, PreludeError } from '../core/errors.js'
+import { defaultSettings, withOptions, type Settings } from '../core/options.js'
+import { Registry } from '../core/registry.js'
+import { Page } from '../eta/page.js'
+import { createCache, Templates, type Template } from '../eta/templates.js'
+import { createEngine, type Engine } from '../express/engine.js'
+import { addRequestOptions } from '../express/middleware.js'
+import { Render } from '../replay/render.js'
+import { checkLocals } from './locals.js'
+import type { Options } from './options.js'
+
+export interface Views {
+  /** Renders a template by name, as `eta.render` does. */
+  render(name: string, locals?: object, options?: Options): Promise<string>
+  renderString(source: string, locals?: object, options?: Options): Promise<string>
+  /** For `app.engine('eta', views.engine)`. */
+  readonly engine: Engine
+  /** Sets options for each `res.render` of a request, and aborts it when the client goes away. */
+  middleware<Req extends IncomingMessage, Res extends ServerResponse>(
+    options?: (req: Req, res: Res) => Options | undefined | Promise<Options | undefined>,
+  ): (req: Req, res: Res, next: () => void) => void
+}
+
+/**
+ * Renders the templates of an Eta instance, and batches what they read.
+ *
+ * @example
+ * const views = createViews(new Eta({ views: 'views' }))
+ * app.engine('eta', views.engine)
+ */
+export function createViews(eta: Eta, options?: Options): Views {
+  if (typeof eta?.compile !== 'function' || !eta.templatesSync) {
+    throw new PreludeError(`createViews() needs an instance of Eta, but got ${describe(eta)}.`)
+  }
+  const base = withOptions(defaultSettings, 'createViews()', options)
+  const viewCache = createCache()
+
+  async function start(
+    caller: string,
+    text: unknown,
+    locals: unknown,
+    own: Options | undefined,
+    find: (templates: Templates, text: string) => Template,
+  ): Promise<string> {
+    if (typeof text !== 'string') {
+      throw new PreludeError(`${caller} needs a string first, but got ${describe(text)}.`)
+    }
+    const render = new Render(
+      new Registry(withOptions(base, caller, own)),
+      caller === 'render()' ? text : '(string)',
+    )
+    const templates = new Templates(eta)
+    return new Page(eta, templates, render).complete(
+      () => find(templates, text),
+      checkLocals(caller, locals),
+    )
+  }
+
+  return {
+    render: (name, locals, own) =>
+      start('render()', name, locals, own, (templates) => templates.find(name, undefined)),
+    renderString: (source, locals, own) =>
+      start('renderString()', source, locals, own, (templates) =>
+        templates.fromString(source, '(string)'),
+      ),
+
+    engine: createEngine(
+      () => eta.config.views,
+      async ({ path, locals, roots, isCached, request }) => {
+        const settings: Settings = request ? await request.applyTo(base) : base
+        const templates = new Templates(eta, roots, isCached ? viewCache : undefined)
+        const render = new Render(new Registry(settings), templates.nameOf(path))
+        try {
+          return await new Page(eta, templates, render).complete(
+            () => templates.fromFile(path),
+            locals,
+          )
+        } finally {
+          if (settings.debug) request?.addServerTiming(render.report)
+        }
+      },
+    ),
+
+    middleware(source) {
+      if (source !== undefined && typeof source !== 'function') {
+        throw new PreludeError(
+          `views.middleware() needs a function such as (req) => ({ context }), but got ${describe(source)}.`,
+        )
+      }
+      return (req, res, next) => {
+        addRequestOptions(req, res, () => source?.(req, res))
+        next()
+      }
+    },
+  }
+}

@@ -1,0 +1,75 @@
+/** The base of every error that the library raises. On its own, it reports misuse. */
+export class PreludeError extends Error {
+  override name = 'PreludeError'
+}
+
+/** A page request from a URL that cannot be served: an unknown sort, a damaged cursor. */
+export class PageRequestError extends PreludeError {
+  override name = 'PageRequestError'
+  readonly status = 400
+}
+
+/** A batch failed, and nothing caught it. `cause` is the original error. */
+export class BatchError extends PreludeError {
+  override name = 'BatchError'
+  readonly model: string
+  readonly prelude: string
+  readonly template: string | undefined
+  /** 400 when the cause is a bad page request. */
+  readonly status: number | undefined
+
+  constructor(
+    place: { model: string; prelude: string; template?: string },
+    cause: unknown,
+    detail: string = messageOf(cause),
+  ) {
+    super(`${place.model}.${place.prelude} failed${inTemplate(place.template)}: ${detail}`, {
+      cause,
+    })
+    this.model = place.model
+    this.prelude = place.prelude
+    this.template = place.template
+    this.status = cause instanceof PageRequestError ? cause.status : undefined
+  }
+}
+
+/** A render went past `maxBatches`, `maxRecords` or `timeout`. */
+export class LimitError extends PreludeError {
+  override name = 'LimitError'
+
+  constructor(
+    readonly option: 'maxBatches' | 'maxRecords' | 'timeout',
+    message: string,
+  ) {
+    super(message)
+  }
+}
+
+/** A template did something that a second run cannot repeat exactly. */
+export class ReplayError extends PreludeError {
+  override name = 'ReplayError'
+}
+
+/** Raised under `onNPlusOne: 'throw'`. */
+export class NPlusOneError extends PreludeError {
+  override name = 'NPlusOneError'
+}
+
+export function inTemplate(template: string | undefined): string {
+  return template === undefined ? '' : ` in ${template}`
+}
+
+export function messageOf(error: unknown): string {
+  if (error instanceof Error) return error.message
+  return typeof error === 'string' ? error : describe(error)
+}
+
+/** Names a wrong value in an error message, without printing an object's data. */
+export function describe(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value.slice(0, 60))
+  if (typeof value === 'function') return 'a function'
+  if (typeof value !== 'object' || value === null) return String(value)
+  if (Array.isArray(value)) return 'an array'
+  const name: unknown = value.constructor?.name
+  return typeof name === 'string' && name !== 'Object' ? `an instance of ${name}` : 'an object'
+}

@@ -1,0 +1,47 @@
+import { describe, PreludeError } from './errors.js'
+import { idKey } from './keys.js'
+import { isIterable, isThenable } from './values.js'
+
+/**
+ * Groups rows into a Map of arrays, ready to be returned by a batch function.
+ *
+ * @example
+ * return groupBy(await batch.query(Comment).whereIn('postId', ids), 'postId')
+ */
+export function groupBy<T, K extends keyof T>(rows: Iterable<T>, key: K): Map<T[K], T[]>
+export function groupBy<T, K>(rows: Iterable<T>, key: (row: T) => K): Map<K, T[]>
+export function groupBy<T>(
+  rows: Iterable<T>,
+  key: keyof T | ((row: T) => unknown),
+): Map<unknown, T[]> {
+  if (!isIterable(rows)) {
+    const fix = isThenable(rows) ? ' Await the query first.' : ''
+    throw new PreludeError(`groupBy() needs iterable rows, but got ${describe(rows)}.${fix}`)
+  }
+  if (!['string', 'number', 'symbol', 'function'].includes(typeof key)) {
+    throw new PreludeError(
+      `groupBy() needs a property name or a function as its key, but got ${describe(key)}.`,
+    )
+  }
+
+  const groups = new Map<unknown, T[]>()
+  const bySpelling = new Map<unknown, T[]>()
+  for (const row of rows) {
+    const value = typeof key === 'function' ? key(row) : row[key]
+    if (value === undefined && typeof key !== 'function' && !(key in Object(row))) {
+      throw new PreludeError(
+        `groupBy() found a row without "${String(key)}". Select that column, or mend the name.`,
+      )
+    }
+    const id = idKey(value)
+    const group = bySpelling.get(id)
+    if (group) {
+      group.push(row)
+    } else {
+      const created = [row]
+      bySpelling.set(id, created)
+      groups.set(value, created)
+    }
+  }
+  return groups
+}

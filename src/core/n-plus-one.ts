@@ -1,0 +1,105 @@
+import type { Collection } from './collections.js'
+import { inTemplate, NPlusOneError } from './errors.js'
+import { labelOf, type Field } from './fields.js'
+import type { Settings } from './options.js'
+import { notify } from './report.js'
+import type { Slot } from './slot.js'
+
+/** A prelude or relation that took one batch after another where one should do. */
+export interface NPlusOne {
+  model: string
+  name: string
+  template: string | undefined
+  /** `arguments`: they differ for every record. `collections`: the records arrive one by one. */
+  reason: 'arguments' | 'collections'
+  batches: number
+  /** What happened, and how to mend it. */
+  message: string
+}
+
+/** Fewer batches than this are more likely a few kinds of argument, or a few lists. */
+const THRESHOLD = 5
+
+const FIXES = {
+  arguments:
+    'its arguments differ for every record. Pass the same arguments for all, ' +
+    'and let the batch function read the rest from each record.',
+  collections:
+    'its records arrive one by one. Hand them over together: in a local, ' +
+    'through withPrelude(records), or through registry.add(records).',
+}
+
+interface Miss {
+  slot: Slot
+  record: object
+  home: Collection
+  template: string | undefined
+}
+
+const warned = new WeakMap<Field, Set<string | undefined>>()
+
+/** Watches the misses of a registry for those that one batch should have served. */
+export class NPlusOneWatch {
+  readonly #handler: Settings['onNPlusOne']
+  readonly #misses = new Map<Field, Miss[]>()
+  readonly #reported = new Set<Field>()
+
+  constructor({ onNPlusOne }: Settings) {
+    this.#handler = onNPlusOne
+  }
+
+  /** Notes a miss. True if its arguments look like this record's alone. */
+  note(miss: Miss): boolean {
+    const misses = this.#misses.get(miss.slot.field) ?? []
+    this.#misses.set(miss.slot.field, misses)
+    misses.push(miss)
+    return !miss.slot.shared && perRecord(misses, miss.home).length >= THRESHOLD
+  }
+
+  /** Reports each field once. Best called late, when it is known which arguments were shared. */
+  report(): void {
+    const handler = this.#handler ?? (process.env.NODE_ENV === 'production' ? 'ignore' : 'warn')
+    if (handler === 'ignore') return
+    for (const [field, misses] of this.#misses) {
+      if (misses.length < THRESHOLD || this.#reported.has(field)) continue
+      const problem = diagnose(field, misses)
+      if (!problem) continue
+      if (handler === 'throw') throw new NPlusOneError(problem.message)
+      this.#reported.add(field)
+      if (handler === 'warn') warnOnce(field, problem)
+      else void notify('onNPlusOne', handler, problem)
+    }
+  }
+}
+
+/** One miss for each record of the collection that asked with arguments of its own. */
+function perRecord(misses: Miss[], home: Collection): Miss[] {
+  const own = misses.filter((miss) => miss.home === home && !miss.slot.shared)
+  return [...new Map(own.map((miss) => [miss.record, miss])).values()]
+}
+
+function diagnose(field: Field, misses: Miss[]): NPlusOne | undefined {
+  const byHome = new Map(misses.map((miss) => [miss.home, miss]))
+  const strays = [...byHome.values()].filter((miss) => miss.home.source === 'met')
+  if (strays.length >= THRESHOLD) return describe(field, 'collections', strays)
+  for (const home of byHome.keys()) {
+    const own = perRecord(misses, home)
+    if (own.length >= THRESHOLD) return describe(field, 'arguments', own)
+  }
+  return undefined
+}
+
+function describe(field: Field, reason: NPlusOne['reason'], misses: Miss[]): NPlusOne {
+  const { template } = misses.at(-1)!
+  const message =
+    `N+1: ${labelOf(field)} took ${misses.length} batches${inTemplate(template)}, ` +
+    `because ${FIXES[reason]}`
+  return { model: field.model, name: field.name, template, reason, batches: misses.length, message }
+}
+
+function warnOnce(field: Field, { template, message }: NPlusOne): void {
+  const places = warned.get(field) ?? new Set()
+  if (places.has(template)) return
+  warned.set(field, places.add(template))
+  console.warn(`[eta-prelude] ${message}`)
+}

@@ -1,0 +1,55 @@
+import { tracingChannel, type TracingChannel } from 'node:diagnostics_channel'
+import { messageOf } from './errors.js'
+
+/** One batch of a render. Times are milliseconds. */
+export interface BatchReport {
+  /** Counts from 1 within the render. */
+  id: number
+  /** The batch that returned these records, or whose `batch.load` asked for them. */
+  parent: number | undefined
+  model: string
+  name: string
+  /** How many records it loaded for. */
+  records: number
+  /** The template that asked. */
+  template: string | undefined
+  /** Since the render began. */
+  start: number
+  duration: number
+  error?: unknown
+}
+
+/** What a render did, whether it gave a page or failed. */
+export interface Report {
+  template: string | undefined
+  /** How often the template was started. */
+  runs: number
+  duration: number
+  batches: BatchReport[]
+  error?: unknown
+}
+
+export const renderChannel: TracingChannel = tracingChannel('eta-prelude:render')
+export const batchChannel: TracingChannel = tracingChannel('eta-prelude:batch')
+
+export function traced<T>(
+  channel: TracingChannel,
+  message: object,
+  work: () => Promise<T>,
+): Promise<T> {
+  if (!channel.hasSubscribers) return work()
+  return channel.tracePromise(work, { ...message }) as Promise<T>
+}
+
+/** Calls a diagnostics callback, whose failure must cost neither the page nor its real error. */
+export async function notify<T>(
+  name: string,
+  callback: (value: T) => void,
+  value: T,
+): Promise<void> {
+  try {
+    await callback(value)
+  } catch (error) {
+    process.emitWarning(`${name} threw: ${messageOf(error)}`, 'PreludeWarning')
+  }
+}

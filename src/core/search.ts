@@ -1,0 +1,85 @@
+import { Stream } from 'node:stream'
+import { types } from 'node:util'
+import { fieldsOf } from './fields.js'
+import { getterOf } from './values.js'
+
+/** A search gives up after this many values in a row that are no records. */
+const PATIENCE = 50_000
+/** An object that cost this much and held no record, such as translations, is searched once. */
+const COSTLY = 1_000
+
+const barren = new WeakSet<object>()
+
+/**
+ * The records in `values`, through arrays, objects, Maps and Sets, but not inside other records.
+ * It runs no getter and no iterator. `enter` decides on each container, and so ends cycles.
+ */
+export function findRecords(
+  values: readonly unknown[],
+  enter: (container: object) => boolean,
+): object[] {
+  const records: object[] = []
+  const queue: object[] = []
+  let spent = 0
+
+  function visit(value: unknown): void {
+    spent++
+    if (typeof value !== 'object' || value === null) return
+    if (fieldsOf(value)) {
+      records.push(value)
+      spent = 0
+    } else if (canHoldRecords(value) && enter(value)) {
+      queue.push(value)
+    }
+  }
+
+  // Depth first, so that records come in the order of the page.
+  for (const value of values) {
+    spent = 0
+    visit(value)
+    const before = records.length
+    let cost = 0
+    while (queue.length > 0 && spent < PATIENCE) {
+      const start = queue.length - 1
+      forEachValue(queue.pop()!, visit)
+      reverseFrom(queue, start)
+      cost = spent
+    }
+    queue.length = 0
+    if (cost > COSTLY && records.length === before && !Array.isArray(value)) {
+      barren.add(value as object)
+    }
+  }
+  return records
+}
+
+function canHoldRecords(value: object): boolean {
+  if (Array.isArray(value)) return value.length > 0
+  return !(
+    value instanceof Date ||
+    value instanceof Stream ||
+    ArrayBuffer.isView(value) ||
+    barren.has(value) ||
+    types.isProxy(value)
+  )
+}
+
+function forEachValue(container: object, visit: (value: unknown) => void): void {
+  if (Array.isArray(container)) {
+    for (let i = 0; i < container.length; i++) visit(container[i])
+  } else if (types.isMap(container)) {
+    Map.prototype.forEach.call(container, (value, key) => (visit(key), visit(value)))
+  } else if (types.isSet(container)) {
+    Set.prototype.forEach.call(container, (value) => visit(value))
+  } else {
+    for (const key of Object.keys(container)) {
+      if (!getterOf(container, key)) visit((container as Record<string, unknown>)[key])
+    }
+  }
+}
+
+function reverseFrom(list: object[], start: number): void {
+  for (let i = start, j = list.length - 1; i < j; i++, j--) {
+    ;[list[i], list[j]] = [list[j]!, list[i]!]
+  }
+}

@@ -1,0 +1,122 @@
+/** A kind of plain data whose whole state can be read as a list, and written back. */
+export interface Shape<T extends object = object> {
+  create(like: T): T
+  read(value: T): unknown[]
+  write(value: T, contents: unknown[]): void
+}
+
+const array: Shape<unknown[]> = {
+  // Tagged templates and regular expression matches are arrays with named properties.
+  create: (like) => {
+    const copy: unknown[] = []
+    for (const key of ['raw', 'index', 'input', 'groups']) {
+      const property = Object.getOwnPropertyDescriptor(like, key)
+      if (property) Object.defineProperty(copy, key, property)
+    }
+    return copy
+  },
+  read: (value) => value.slice(),
+  write: (value, contents) => {
+    if (!Reflect.set(value, 'length', 0)) return
+    value.length = contents.length
+    contents.forEach((item, index) => (value[index] = item))
+  },
+}
+
+const plainObject: Shape<Record<PropertyKey, unknown>> = {
+  create: (like) => (Object.getPrototypeOf(like) ? {} : Object.create(null)),
+  read: (value) => {
+    const contents: unknown[] = []
+    for (const key of Reflect.ownKeys(value)) contents.push(key, value[key])
+    return contents
+  },
+  write: (value, contents) => {
+    for (const key of Reflect.ownKeys(value)) Reflect.deleteProperty(value, key)
+    for (let i = 0; i < contents.length; i += 2) {
+      Reflect.defineProperty(value, contents[i] as PropertyKey, dataProperty(contents[i + 1]))
+    }
+  },
+}
+
+const map: Shape<Map<unknown, unknown>> = {
+  create: () => new Map(),
+  read: (value) => [...value].flat(),
+  write: (value, contents) => {
+    value.clear()
+    for (let i = 0; i < contents.length; i += 2) value.set(contents[i], contents[i + 1])
+  },
+}
+
+const set: Shape<Set<unknown>> = {
+  create: () => new Set(),
+  read: (value) => [...value],
+  write: (value, contents) => {
+    value.clear()
+    for (const item of contents) value.add(item)
+  },
+}
+
+const date: Shape<Date> = {
+  create: () => new Date(0),
+  read: (value) => [value.getTime()],
+  write: (value, [time]) => void value.setTime(time as number),
+}
+
+const url: Shape<URL> = {
+  create: (like) => new URL(like.href),
+  read: (value) => [value.href],
+  write: (value, [href]) => void (value.href = href as string),
+}
+
+const searchParams: Shape<URLSearchParams> = {
+  create: () => new URLSearchParams(),
+  read: (value) => [String(value)],
+  write: (value, [text]) => {
+    for (const key of [...value.keys()]) value.delete(key)
+    for (const [key, item] of new URLSearchParams(text as string)) value.append(key, item)
+  },
+}
+
+const shapes = new Map<unknown, Shape>([
+  [Array.prototype, array],
+  [Object.prototype, plainObject],
+  [null, plainObject],
+  [Map.prototype, map],
+  [Set.prototype, set],
+  [URL.prototype, url],
+  [URLSearchParams.prototype, searchParams],
+])
+
+export function shapeOf(value: object): Shape | undefined {
+  const prototype: unknown = Object.getPrototypeOf(value)
+  // Looked up late, since fake timers replace Date.
+  return shapes.get(prototype) ?? (prototype === Date.prototype ? date : undefined)
+}
+
+export function dataProperty(value: unknown): PropertyDescriptor {
+  return { value, writable: true, enumerable: true, configurable: true }
+}
+
+/** Copies plain data to any depth. `replace` may stand in for an object; instances are kept. */
+export function copyData<T>(
+  value: T,
+  replace?: (object: object) => object | undefined,
+  copies?: Map<object, object>,
+): T {
+  if (typeof value !== 'object' && typeof value !== 'function') return value
+  if (value === null) return value
+  const known = copies?.get(value) ?? replace?.(value)
+  if (known) return known as T
+  const shape = shapeOf(value)
+  if (!shape) return value
+  const copy = shape.create(value)
+  const contents = shape.read(value)
+  if (contents.length > 0) {
+    const seen = (copies ?? new Map<object, object>()).set(value, copy)
+    shape.write(
+      copy,
+      contents.map((item) => copyData(item, replace, seen)),
+    )
+  }
+  return copy as T
+}

@@ -1,0 +1,54 @@
+import { types } from 'node:util'
+
+export type AnyFunction = (...args: never[]) => unknown
+export type Class<T = object> = abstract new (...args: never[]) => T
+
+/** An object or a function: anything with an identity. */
+export function isObject(value: unknown): value is object {
+  return typeof value === 'object' ? value !== null : typeof value === 'function'
+}
+
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false
+  const prototype: unknown = Object.getPrototypeOf(value)
+  return prototype === Object.prototype || prototype === null
+}
+
+export function isIterable(value: unknown): value is Iterable<unknown> {
+  return isObject(value) && typeof Reflect.get(value, Symbol.iterator) === 'function'
+}
+
+export function isThenable(value: unknown): boolean {
+  return isObject(value) && typeof Reflect.get(value, 'then') === 'function'
+}
+
+/** Keeps a promise that nobody will await from becoming an unhandled rejection. */
+export function abandon(value: unknown): void {
+  if (types.isPromise(value)) value.catch(() => {})
+}
+
+/** A property's value if the object itself holds it as data. Never runs a getter. */
+export function ownValue(object: object, key: PropertyKey): unknown {
+  return Object.getOwnPropertyDescriptor(object, key)?.value
+}
+
+const lookupGetter = Reflect.get(Object.prototype, '__lookupGetter__') as (
+  key: PropertyKey,
+) => AnyFunction | undefined
+
+/** The getter that a read would run, own or inherited. */
+export function getterOf(object: object, key: PropertyKey): AnyFunction | undefined {
+  return lookupGetter.call(object, key)
+}
+
+const receiverUse = new WeakMap<AnyFunction, boolean>()
+
+/** False only if the function's source proves that it ignores its receiver. */
+export function usesThis(fn: AnyFunction): boolean {
+  let uses = receiverUse.get(fn)
+  if (uses === undefined) {
+    uses = /\b(?:this|super|eval)\b|\[native code\]/.test(Function.prototype.toString.call(fn))
+    receiverUse.set(fn, uses)
+  }
+  return uses
+}

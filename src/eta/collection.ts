@@ -1,0 +1,70 @@
+import { basename, extname } from 'node:path'
+import { describe } from '../core/errors.js'
+import { aName, anObject, checkOptions, type Rule } from '../core/options.js'
+import { collect, misuse } from '../replay/helpers.js'
+import type { Render } from '../replay/render.js'
+
+interface CollectionOptions {
+  as?: string
+  locals?: object
+  spacer?: string
+  empty?: string
+}
+
+const rules: Record<string, Rule> = { as: aName, locals: anObject, spacer: aName, empty: aName }
+
+/** Frozen and the same on every run, so that a finished partial has the same inputs again. */
+function iterations(_: unknown, size: number): object[] {
+  return Array.from({ length: size }, (_, index) =>
+    Object.freeze({ index, first: index === 0, last: index === size - 1, size }),
+  )
+}
+
+/** `'/comments/_comment-row.eta'` gives `commentRow`. */
+function localName(partial: string): string {
+  return basename(partial, extname(partial))
+    .replace(/^[@_]+/, '')
+    .replace(/[-_. ]+(.)/g, (_, letter: string) => letter.toUpperCase())
+}
+
+/** `include` renders a partial over a copy of the caller's data, as Eta's own does. */
+export function renderCollection(
+  render: Render,
+  include: (partial: string, data: object) => string,
+  data: object,
+  [partial, records, options]: unknown[],
+): string {
+  if (typeof partial !== 'string' || partial === '') {
+    misuse(
+      render,
+      'renderCollection',
+      `needs a partial's name first, but got ${describe(partial)}.`,
+    )
+  }
+  const {
+    as = localName(partial),
+    locals,
+    spacer,
+    empty,
+  }: CollectionOptions = options === undefined
+    ? {}
+    : render.guard(() =>
+        checkOptions(`renderCollection('${partial}')`, options as CollectionOptions, rules),
+      )
+  const { journal, membrane } = render
+  const entries = collect(render, 'renderCollection', records)
+  const inherited = (): Record<string, unknown> =>
+    locals ? { ...membrane.spread(data), ...membrane.spread(locals) } : { ...membrane.spread(data) }
+  if (entries.length === 0) return empty ? include(empty, inherited()) : ''
+
+  const places = journal.step(iterations, renderCollection, entries.length)
+  let html = ''
+  for (const [index, entry] of entries.entries()) {
+    if (spacer && index > 0) html += include(spacer, inherited())
+    const own = inherited()
+    own.iteration = places[index]
+    own[as] = entry
+    html += include(partial, own)
+  }
+  return html
+}

@@ -1,0 +1,52 @@
+import type { TemplateFunction } from 'eta'
+
+/** What a template's bare names call. `this` is the Eta instance that runs the template. */
+export interface TemplateHost {
+  helpers: Record<string, (...args: never[]) => unknown>
+  spread(data: object): object
+  steadily(run: () => string): string
+  renderLayout(name: string, data: object, options: object): string
+  renderCollection(data: object, options: object, ...args: unknown[]): string
+}
+
+const HELPERS = ['eachWithPrelude', 'withPrelude', 'preload', 'once', 'preludePanel']
+
+/** Lines of Eta's generated code. Where one is missing, the template is slower but the same. */
+const INCLUDE = /^(let include = \(__eta_t, __eta_d\) => this\.render\(__eta_t, \{\.\.\.)([\w$]+)/m
+const LAYOUT = /^( {2}__eta\.res = this\.render)( \(__eta\.layout,)/m
+
+const scoped = new WeakMap<TemplateFunction, TemplateFunction>()
+
+/**
+ * Gives a compiled template the helpers that it mentions. They are declared around the template's
+ * function, so its own variables and (under `useWith`) its locals may have the same names.
+ * `endsWithLayout` says that nothing runs after the layout, as is so without `debug` and plugins.
+ */
+export function withHelpers(compiled: TemplateFunction, endsWithLayout: boolean): TemplateFunction {
+  let template = scoped.get(compiled)
+  if (!template) scoped.set(compiled, (template = addScope(compiled, endsWithLayout)))
+  return template
+}
+
+function addScope(compiled: TemplateFunction, endsWithLayout: boolean): TemplateFunction {
+  let source = Function.prototype.toString.call(compiled)
+  // Only what `new Function` made can be evaluated again: other functions may be closures.
+  if (!source.startsWith('function anonymous(')) return compiled
+
+  const mentions = (name: string): boolean => new RegExp(`\\b${name}\\b`).test(source)
+  const names = HELPERS.filter(mentions).map((name) => `let ${name} = this.helpers.${name};`)
+  if (mentions('renderCollection')) {
+    names.push(
+      'let renderCollection = (...args) => this.renderCollection(__data, __options, ...args);',
+    )
+  }
+  const usesClock = mentions('(?:Date|random)')
+  source = source.replace(INCLUDE, '$1this.spread($2)')
+  if (endsWithLayout) source = source.replace(LAYOUT, '$1Layout$2')
+
+  if (names.length === 0 && !usesClock)
+    return new Function(`return ${source}`)() as TemplateFunction
+  const call = `(${source}).call(this, __data, __options)`
+  const body = `${names.join('\n')}\nreturn ${usesClock ? `this.steadily(() => ${call})` : call}`
+  return new Function('__data', '__options', body) as TemplateFunction
+}

@@ -1,0 +1,35 @@
+import { connectObjection } from './objection/connect.js'
+
+connectObjection()
+
+export { definePrelude, definePreludeMethod } from './api/define.js'
+export { createRegistry, preload } from './api/registry.js'
+export { createViews } from './api/views.js'
+export { groupBy } from './core/group-by.js'
+export { aggregate, count, exists } from './objection/aggregates.js'
+export { byForeignKey, byId, related } from './objection/loaders.js'
+export { paginated } from './objection/paginated.js'
+
+export {
+  BatchError,
+  LimitError,
+  NPlusOneError,
+  PageRequestError,
+  PreludeError,
+  ReplayError,
+} from './core/errors.js'
+
+export type { PreludeOptions } from './api/define.js'
+export type { Options } from './api/options.js'
+export type { PreloadOptions, Registry } from './api/registry.js'
+export type { Views } from './api/views.js'
+export type { NPlusOne } from './core/n-plus-one.js'
+export type { BatchReport, Report } from './core/report.js'
+export type {
+  Batch,
+  BatchFunction,
+  Context,
+  Page,
+  PageArgs,
+  PaginatedOptions,
+} from './objection/types.js'

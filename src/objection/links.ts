@@ -1,0 +1,207 @@
+import { PreludeError } from '../core/errors.js'
+import type { BatchTools } from '../core/fields.js'
+import { idKey } from '../core/keys.js'
+import { encloseConditions, takeStatements } from './clauses.js'
+import { aliased, column, joined } from './dialect.js'
+import { classOf, isModelClass } from './internals.js'
+import type { ModelClass, Query, Raw, Relation, Sql } from './internals.js'
+import { checkNames, unknownName } from './mappings.js'
+import type { Chunk, Parent } from './parents.js'
+
+/** How the rows of a table belong to records: by a relation, or by a column. */
+export interface Link {
+  readonly model: ModelClass
+  readonly isOneToOne: boolean
+  /** The record's key, or `undefined` if it points at nothing. */
+  keyOf(record: object): unknown[] | undefined
+  bindingsOf(key: unknown[]): number
+  /** The query, before any condition on the keys. */
+  createQuery(batch: BatchTools): Query
+  aim(query: Query, parents: Parent[]): void
+  /** Adds the condition on the keys. Returns what gives a row's key in SQL. */
+  restrict(sql: Sql, query: Query, chunk: Chunk): Raw[]
+  /** The key of a row, if the row's own columns hold it. */
+  keyOfChild?: (child: object) => unknown[]
+  match(chunk: Chunk, key: unknown[]): Parent
+}
+
+const byKeyColumns = {
+  bindingsOf: (key: unknown[]): number => key.length,
+  match: (chunk: Chunk, key: unknown[]): Parent => chunk.match(key),
+}
+
+function whereKeyIn(sql: Sql, columns: Raw[], { parents }: Chunk): Raw[] {
+  encloseConditions(sql)
+  if (columns.length > 1)
+    sql.whereIn(
+      columns,
+      parents.map(({ key }) => key),
+    )
+  else
+    sql.whereIn(
+      columns[0],
+      parents.map(({ key }) => key[0]),
+    )
+  return columns
+}
+
+function unlessNull(key: unknown[]): unknown[] | undefined {
+  return key.some((part) => part === null || part === undefined) ? undefined : key
+}
+
+/** Objection 4 marks what it read from the database. Records made in memory may lack columns. */
+function mayLackColumns(record: object): boolean {
+  const model = classOf(record)
+  if (!isModelClass(model)) return true
+  return 'BelongsToManyRelation' in model && !('$$isFromDatabase' in record)
+}
+
+function missingColumn(record: object, name: string): PreludeError {
+  return new PreludeError(
+    `A ${classOf(record).name} was loaded without ${name}, which the lookup needs. ` +
+      'Add it to the select of the query that loaded the record.',
+  )
+}
+
+export function relationLink(owner: unknown, name: string): Link {
+  if (!isModelClass(owner)) {
+    throw new PreludeError(
+      `Only an Objection model has a relation "${name}". On other classes, use byId() or byForeignKey().`,
+    )
+  }
+  if (!checkNames(owner, name, undefined)) throw unknownName(owner, 'relation', name, {})
+  const relation = owner.getRelation(name)
+  const { ownerProp, relatedProp, joinTableOwnerProp, relatedModelClass: model } = relation
+  const base = model.objectionModelClass
+  const hasHooks = model.beforeFind !== base.beforeFind || model.afterFind !== base.afterFind
+
+  const link: Link = {
+    ...byKeyColumns,
+    model,
+    isOneToOne: relation.isOneToOne(),
+    keyOf(record) {
+      for (const [i, property] of ownerProp.props.entries()) {
+        if (Reflect.get(record, property) !== undefined || mayLackColumns(record)) continue
+        throw missingColumn(record, `the column "${ownerProp.cols[i]}"`)
+      }
+      if (!relation.getKeys) return unlessNull(ownerProp.getProps(record))
+      const keys = new Map(relation.getKeys(record).map((key) => [idKey(key), key]))
+      return keys.size > 0 ? [...keys.values()] : undefined
+    },
+    createQuery: (batch) => owner.relatedQuery(name).childQueryOf(batch.query(model) as Query),
+    aim(query, parents) {
+      // Only find hooks look at the owners, since `restrict` writes the condition.
+      const owners = hasHooks
+        ? parents.flatMap(({ records }) => records)
+        : [parents[0]!.records[0]!]
+      query.for(owner.relatedFindQueryMutates ? owners.map(copyOf) : owners)
+    },
+    restrict(sql, query, chunk) {
+      // The first condition is Objection's on the keys. That one merges distinct composite and
+      // binary keys, and nests too deeply for SQLite.
+      sql._statements.push(...takeStatements(sql, 'where').slice(1))
+      if (relation.getKeys) return joinKeyLists(sql, query, relation, chunk)
+      const table = joinTableOwnerProp && relation.joinTableAliasFor?.(query)
+      const references = (joinTableOwnerProp ?? relatedProp).refs(query)
+      const columns = references.map((ref) => (table ? ref.table(table) : ref).toKnexRaw(query))
+      return whereKeyIn(sql, columns, chunk)
+    },
+  }
+  if (relation.getKeys) {
+    return {
+      ...link,
+      bindingsOf: (key) => key.length * 2,
+      match: (chunk, [i]) => chunk.parents[Number(i)]!,
+    }
+  }
+  return joinTableOwnerProp ? link : { ...link, keyOfChild: (child) => relatedProp.getProps(child) }
+}
+
+function copyOf(record: object): object {
+  return (record as { $clone(options: object): object }).$clone({ shallow: true })
+}
+
+/** Joins the owners' arrays of keys as if they were a join table. A parent's key is its index. */
+function joinKeyLists(sql: Sql, query: Query, relation: Relation, { parents }: Chunk): Raw[] {
+  const knex = query.knex()
+  const { dialect } = knex.client
+  const target = relation.relatedProp.refs(query)[0]!.toKnexRaw(query)
+  // PostgreSQL takes bindings in a list of values for text.
+  const isText = dialect === 'postgresql'
+  const pairs = parents.flatMap(({ key }, index) => key.map((value) => ({ index, value })))
+  const rows = pairs.map(({ index }) => `${index}, ?`)
+  const values =
+    isText || dialect === 'sqlite3'
+      ? `values (${rows.join('), (')})`
+      : `select ${rows.join(' union all select ')}`
+  const head = joined(
+    knex,
+    ['preludeowner', 'preludetarget'].map((name) => aliased(knex, knex.raw('null'), name)),
+  )
+  const list = knex.raw(
+    values,
+    pairs.map(({ value }) => (isText ? String(value) : value)),
+  )
+
+  encloseConditions(sql)
+  sql.whereIn(
+    target,
+    pairs.map(({ value }) => value),
+  )
+  sql.joinRaw(
+    knex.raw(`join (select ? union all ?) as ?? on ?? = ${isText ? 'cast(? as text)' : '?'}`, [
+      head,
+      list,
+      'preludepairs',
+      'preludetarget',
+      target,
+    ]),
+  )
+  return [column(knex, 'preludeowner')]
+}
+
+export type KeySource = string | ((record: never) => unknown)
+
+export function columnLink(
+  model: ModelClass,
+  names: string[],
+  source: KeySource,
+  isOneToOne: boolean,
+): Link {
+  return {
+    ...byKeyColumns,
+    model,
+    isOneToOne,
+    keyOf(record) {
+      const value: unknown =
+        typeof source === 'string' ? Reflect.get(record, source) : source(record as never)
+      const key = [value].flat()
+      if (key.includes(undefined) && !mayLackColumns(record)) {
+        throw missingColumn(
+          record,
+          typeof source === 'string' ? `the column "${source}"` : 'a column of its key',
+        )
+      }
+      if (value === null || value === undefined || key.length === names.length)
+        return unlessNull(key)
+      throw new PreludeError(
+        `A key of ${model.name} has ${names.length} parts (${names.join(', ')}), but got ${key.length}.`,
+      )
+    },
+    createQuery: (batch) => batch.query(model) as Query,
+    aim() {},
+    restrict: (sql, query, chunk) =>
+      whereKeyIn(
+        sql,
+        names.map((name) => column(query.knex(), qualify(query, name))),
+        chunk,
+      ),
+  }
+}
+
+/** A bare column name means the related table's, also when others are joined. */
+export function qualify(query: Query, name: string): string {
+  return name.includes('.')
+    ? name
+    : `${query.tableRef()}.${query.modelClass().propertyNameToColumnName(name)}`
+}

@@ -1,0 +1,100 @@
+import type { Model, ModelClass as PublicModelClass } from 'objection'
+import { describe, PreludeError } from '../core/errors.js'
+import type { BatchTools } from '../core/fields.js'
+import { fetch } from './fetch.js'
+import { classOf, isModelClass, type ModelClass } from './internals.js'
+import { columnLink, relationLink, type KeySource, type Link } from './links.js'
+import { applyModifier, loader, type Load } from './loader.js'
+import { hasRange, limitPerParent } from './per-parent.js'
+import type { Loader, Modifier } from './types.js'
+
+async function loadRows(
+  link: Link,
+  records: object[],
+  batch: BatchTools,
+  modify?: unknown,
+): ReturnType<Load> {
+  const { parentOf, isSingle } = await fetch(link, records, batch, {
+    modify: modify === undefined ? undefined : (query) => applyModifier(query, modify, batch),
+    reshape: (draft) => (hasRange(draft.sql) ? limitPerParent(draft) : draft.sql),
+  })
+  return (record) => {
+    const children = parentOf(record)?.children ?? []
+    return isSingle ? (children[0] ?? null) : children
+  }
+}
+
+export function loadRelation(name: string, modify?: unknown): Load {
+  return (records, batch) =>
+    loadRows(relationLink(classOf(records[0]!), name), records, batch, modify)
+}
+
+/**
+ * Loads a relation, narrowed by a modifier. A `limit` or `offset` counts for each parent.
+ *
+ * @example
+ * definePrelude(Post, 'latestComments', related('comments', (q) => q.orderBy('id', 'desc').limit(3)))
+ */
+export function related<T, Args extends unknown[] = unknown[]>(
+  relation: string,
+  modify?: Modifier<Args>,
+): Loader<object, T, Args> {
+  return loader('related()', { relation, modify }, loadRelation(relation, modify))
+}
+
+/**
+ * Looks up one row for each record by primary key, or gives `null`.
+ *
+ * @example
+ * definePrelude(SearchHit, 'post', byId(Post, (hit) => hit.postId))
+ */
+export function byId<M extends Model, R extends object, T extends M | null = M>(
+  model: PublicModelClass<M> | (new () => M),
+  keyOf: string | ((record: R) => unknown),
+): Loader<R, T, unknown[]> {
+  const target = checkLookup('byId()', model, keyOf)
+  return loader('byId()', {}, (records, batch) => {
+    const columns = [target.getIdColumn() ?? []]
+      .flat()
+      .map((name) => target.columnNameToPropertyName(name))
+    return loadRows(columnLink(target, columns, keyOf, true), records, batch)
+  })
+}
+
+/**
+ * Looks up the rows whose `column` holds each record's key.
+ *
+ * @example
+ * definePrelude(SearchHit, 'comments', byForeignKey(Comment, 'postId', (hit) => hit.postId))
+ */
+export function byForeignKey<M extends Model, R extends object>(
+  model: PublicModelClass<M> | (new () => M),
+  column: string | readonly string[],
+  keyOf: string | ((record: R) => unknown),
+): Loader<R, M[], unknown[]> {
+  const target = checkLookup('byForeignKey()', model, keyOf)
+  const columns = [column].flat()
+  if (columns.length === 0 || columns.some((name) => typeof name !== 'string' || name === '')) {
+    throw new PreludeError(
+      `byForeignKey() needs the name of a column, but got ${describe(column)}.`,
+    )
+  }
+  return loader('byForeignKey()', {}, (records, batch) =>
+    loadRows(columnLink(target, columns, keyOf, false), records, batch),
+  )
+}
+
+function checkLookup(caller: string, model: unknown, keyOf: KeySource): ModelClass {
+  if (!isModelClass(model)) {
+    throw new PreludeError(
+      `${caller} needs an Objection model, but got ${describe(model)}. If the models import ` +
+        'each other, define the prelude in a module that imports them all.',
+    )
+  }
+  if (typeof keyOf !== 'function' && typeof keyOf !== 'string') {
+    throw new PreludeError(
+      `${caller} needs a function or a property name that gives a record's key, but got ${describe(keyOf)}.`,
+    )
+  }
+  return model
+}

@@ -1,0 +1,72 @@
+import { isFieldGetter } from '../core/accessors.js'
+import type { Field, Orm } from '../core/fields.js'
+import { valueKey } from '../core/keys.js'
+import { getterOf, usesThis, type AnyFunction } from '../core/values.js'
+import { equip } from './accessors.js'
+import { classOf, isModelClass, unbound, type ModelClass } from './internals.js'
+import { checkDeferred } from './loader.js'
+import { loadRelation } from './loaders.js'
+import { mappingsIfReady, mappingsOf } from './mappings.js'
+import { boundKnexOf, createQuery } from './query.js'
+
+const relationFields = new WeakMap<ModelClass, Map<string, Field>>()
+
+/** The class whose relations this one has unchanged, so that their records can share a batch. */
+function definerOf(model: ModelClass): ModelClass {
+  const source = getterOf(model, 'relationMappings') ?? model.relationMappings
+  const isSameForAll = typeof source !== 'function' || !usesThis(source as AnyFunction)
+  let definer = model
+  while (isSameForAll && !Object.hasOwn(definer, 'relationMappings')) {
+    definer = Object.getPrototypeOf(definer) as ModelClass
+  }
+  return definer
+}
+
+function relationField(model: ModelClass, name: string): Field {
+  const fields = relationFields.get(model) ?? new Map<string, Field>()
+  if (!fields.has(name)) {
+    fields.set(name, { model: model.name, name, type: 'relation', batchFn: loadRelation(name) })
+    relationFields.set(model, fields)
+  }
+  return fields.get(name)!
+}
+
+export const objectionOrm: Orm = {
+  relationsOf(type) {
+    if (!isModelClass(type)) return undefined
+    const model = unbound(type)
+    const names = Object.keys(mappingsOf(model) ?? {})
+    equip(model)
+    checkDeferred(model)
+    return names
+      .filter((name) => {
+        // A getter of the app's own by that name stays in charge.
+        const getter = getterOf(model.prototype, name)
+        return !getter || isFieldGetter(getter)
+      })
+      .map((name) => relationField(definerOf(model), name))
+  },
+
+  clashOf(model, name) {
+    if (!isModelClass(model)) return undefined
+    if (Object.hasOwn(mappingsIfReady(model) ?? {}, name)) return 'a relation'
+    const columns = [model.getIdColumn(), Object.keys(model.jsonSchema?.properties ?? {})].flat()
+    return columns.includes(name) ? 'a column' : undefined
+  },
+
+  idOf(record) {
+    const model = classOf(record)
+    if (!isModelClass(model) || model.getIdColumn() === null) return Reflect.get(record, 'id')
+    const id = model.getIdRelationProperty().getProps(record)
+    if (id.includes(undefined)) return undefined
+    return id.length === 1 ? id[0] : id
+  },
+
+  originOf(model, { db }) {
+    if (!isModelClass(model)) return ''
+    const table: unknown = Reflect.get(model, 'tableName') && model.getTableName()
+    return valueKey([table, db ?? boundKnexOf(model) ?? model.knex()])
+  },
+
+  query: createQuery,
+}

@@ -1,0 +1,90 @@
+import { PreludeError } from '../core/errors.js'
+import { idKey } from '../core/keys.js'
+import type { Row } from './internals.js'
+
+/** The records that have one key, and what the query found for that key. */
+export interface Parent {
+  key: unknown[]
+  records: object[]
+  children: object[]
+  /** The helper columns of its first row, such as a count. */
+  facts: Row | undefined
+}
+
+/** One Map key for a whole database key. */
+export function identify(key: unknown[]): unknown {
+  for (const part of key) {
+    if (typeof part === 'number' && Number.isInteger(part) && !Number.isSafeInteger(part)) {
+      throw new PreludeError(
+        `The key ${part} is too large for a JavaScript number, and may have been rounded. ` +
+          'Have the database driver return big integers as strings or bigints.',
+      )
+    }
+  }
+  return idKey(key.length === 1 ? key[0] : key)
+}
+
+/** Equal for keys that a collation may take for equal: by case, accents or trailing spaces. */
+function fold(key: unknown[]): unknown {
+  return idKey(
+    key.map((part) =>
+      typeof part === 'string'
+        ? part.normalize('NFKD').replace(/\p{M}/gu, '').toUpperCase().trimEnd()
+        : part,
+    ),
+  )
+}
+
+/** The parents of one query. No two have keys that a collation could confuse. */
+export class Chunk {
+  readonly parents: Parent[] = []
+  bindings = 0
+  readonly #byKey = new Map<unknown, Parent>()
+  readonly #byFold = new Map<unknown, Parent>()
+
+  /** Adds the parent, unless it looks like one that is here. */
+  tryAdd(id: unknown, parent: Parent, bindings: number): boolean {
+    if (typeof id === 'string') {
+      const folded = fold(parent.key)
+      if (this.#byFold.has(folded)) return false
+      this.#byFold.set(folded, parent)
+    }
+    this.#byKey.set(id, parent)
+    this.parents.push(parent)
+    this.bindings += bindings
+    return true
+  }
+
+  /** The parent for whose key the database returned a row with this one. */
+  match(key: unknown[]): Parent {
+    const parent = this.#byKey.get(identify(key)) ?? this.#byFold.get(fold(key))
+    if (parent) return parent
+    throw new PreludeError(
+      `A row with the key ${key.map(String).join(', ')} matches no record exactly. ` +
+        'Give the columns on both sides the same type and collation.',
+    )
+  }
+}
+
+/** Splits the parents into as few queries as the limits allow. */
+export function intoChunks(
+  parents: Map<unknown, Parent>,
+  limits: { bindings: number; parents: number },
+  bindingsOf: (key: unknown[]) => number,
+): Chunk[] {
+  const chunks: Chunk[] = []
+  for (const [id, parent] of parents) {
+    const bindings = bindingsOf(parent.key)
+    const isPlaced = chunks.some(
+      (chunk) =>
+        chunk.bindings + bindings <= limits.bindings &&
+        chunk.parents.length < limits.parents &&
+        chunk.tryAdd(id, parent, bindings),
+    )
+    if (isPlaced) continue
+    const chunk = new Chunk()
+    chunk.tryAdd(id, parent, bindings)
+    chunks.push(chunk)
+  }
+  return chunks
+}

@@ -1,0 +1,157 @@
+import { inspect, type InspectOptions } from 'node:util'
+import { dataProperty } from '../core/shapes.js'
+import { isObject } from '../core/values.js'
+import type { Operation } from './log.js'
+
+/** What the traps need of the membrane. Values are converted on their way in and out. */
+export interface HandleHost {
+  toTemplate(value: unknown): unknown
+  toOutside(value: unknown): unknown
+  /** A step that only looks, with its result as the outside has it. */
+  look<D, R>(operation: Operation<object, D, R>, real: object, detail: D): R
+  get(real: object, key: PropertyKey, isCopy: boolean): unknown
+  change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean
+  call(fn: object, receiver: unknown, args: unknown[]): unknown
+  construct(fn: object, args: unknown[]): object
+  describeProperty(real: object, key: PropertyKey): PropertyDescriptor | undefined
+  refuse(problem: string): never
+}
+
+export type Change = (real: object, key: PropertyKey, ...values: unknown[]) => boolean
+
+const HANDLE = Symbol('handle')
+
+export function handleOf(value: unknown): Handle | undefined {
+  return isObject(value) ? (value as { [HANDLE]?: Handle })[HANDLE] : undefined
+}
+
+const set: Change = (real, key, value) => Reflect.set(real, key, value)
+const remove: Change = (real, key) => Reflect.deleteProperty(real, key)
+const define: Change = (real, key, property) =>
+  Reflect.defineProperty(real, key, property as PropertyDescriptor)
+
+function inspectReal(real: object, [depth, options]: [number, string]): string {
+  return inspect(real, { ...(JSON.parse(options) as InspectOptions), depth })
+}
+
+/** `util.inspect` goes around the traps, but asks the proxy's target how to be shown. */
+function inspectProxy(this: object, depth: number, options: InspectOptions): string {
+  const { host, real } = handleOf(this)!
+  const json = JSON.stringify({ ...options, breakLength: Math.min(options.breakLength!, 1e9) })
+  return host.look(inspectReal, real, [depth, json])
+}
+
+class ObjectTarget {}
+class ArrayTarget extends Array {}
+const functionTarget: object = Object.create(Function.prototype)
+for (const prototype of [ObjectTarget.prototype, ArrayTarget.prototype, functionTarget]) {
+  Object.defineProperty(prototype, inspect.custom, { value: inspectProxy })
+}
+
+/** An empty target, since a proxy may not differ from a frozen target in any property. */
+function targetFor(real: object): object {
+  if (Array.isArray(real)) return new ArrayTarget()
+  if (typeof real !== 'function') return new ObjectTarget()
+  return Object.setPrototypeOf(function () {}.bind(null), functionTarget)
+}
+
+/** The proxy that a template gets for an outside object. Every trap is a step in the journal. */
+export class Handle implements ProxyHandler<object> {
+  readonly proxy: object
+  /** The keys still to come while a spread goes through them, and the one that it reads next. */
+  #listed: PropertyKey[] | undefined
+  #described: PropertyKey | undefined
+
+  constructor(
+    readonly host: HandleHost,
+    readonly real: object,
+  ) {
+    this.proxy = new Proxy(targetFor(real), this)
+  }
+
+  get(_: object, key: PropertyKey, receiver: unknown): unknown {
+    if (key === HANDLE) return receiver === this.proxy ? this : undefined
+    if (!this.#listed) return this.host.get(this.real, key, false)
+    const isCopy = key === this.#described
+    if (!isCopy) this.#listed = undefined
+    this.#described = undefined
+    return this.host.get(this.real, key, isCopy)
+  }
+
+  set(_: object, key: PropertyKey, value: unknown, receiver: object): boolean {
+    if (receiver !== this.proxy) return Reflect.defineProperty(receiver, key, dataProperty(value))
+    return this.host.change(set, this.real, key, [value])
+  }
+
+  deleteProperty(_: object, key: PropertyKey): boolean {
+    return this.host.change(remove, this.real, key, [])
+  }
+
+  defineProperty(_: object, key: PropertyKey, property: PropertyDescriptor): boolean {
+    return this.host.change(define, this.real, key, [property])
+  }
+
+  has(_: object, key: PropertyKey): boolean {
+    return this.host.look(Reflect.has, this.real, key)
+  }
+
+  ownKeys(): (string | symbol)[] {
+    const keys = this.host.look(Reflect.ownKeys, this.real, undefined)
+    this.#listed = keys.toReversed()
+    this.#described = undefined
+    return keys
+  }
+
+  getOwnPropertyDescriptor(target: object, key: PropertyKey): PropertyDescriptor | undefined {
+    const property = this.#property(key)
+    // A spread alternates between describing a key and reading it. Nothing else does.
+    if (this.#described !== undefined || this.#listed?.pop() !== key) this.#listed = undefined
+    this.#described = this.#listed && property?.enumerable ? key : undefined
+
+    if (!property) return undefined
+    if (!Object.isExtensible(target)) {
+      Reflect.defineProperty(target, key, property)
+      return property
+    }
+    const isLength = key === 'length' && Array.isArray(target)
+    return isLength ? { ...property, writable: true } : { ...property, configurable: true }
+  }
+
+  getPrototypeOf(): object | null {
+    return this.host.look(Reflect.getPrototypeOf, this.real, undefined)
+  }
+
+  /** For `Object.isFrozen` to say yes, the target has to become a frozen copy. */
+  isExtensible(target: object): boolean {
+    if (this.host.look(Reflect.isExtensible, this.real, undefined)) return true
+    for (const key of this.ownKeys()) Reflect.defineProperty(target, key, this.#property(key)!)
+    Object.setPrototypeOf(target, this.getPrototypeOf())
+    Object.preventExtensions(target)
+    return false
+  }
+
+  preventExtensions(target: object): boolean {
+    if (!this.isExtensible(target)) return true
+    return this.host.refuse('froze or sealed an object from its locals. Freeze a copy')
+  }
+
+  setPrototypeOf(): boolean {
+    return this.host.refuse('changed the prototype of an object from its locals. Change a copy')
+  }
+
+  apply(_: object, receiver: unknown, args: unknown[]): unknown {
+    return this.host.call(this.real, receiver, args)
+  }
+
+  construct(_: object, args: unknown[], newTarget: object): object {
+    if (newTarget === this.proxy) return this.host.construct(this.real, args)
+    return this.host.refuse('extends a class from its locals. Define the subclass outside')
+  }
+
+  #property(key: PropertyKey): PropertyDescriptor | undefined {
+    const property = this.host.describeProperty(this.real, key)
+    if (!property) return undefined
+    const entries = Object.entries(property)
+    return Object.fromEntries(entries.map(([name, value]) => [name, this.host.toTemplate(value)]))
+  }
+}

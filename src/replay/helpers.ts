@@ -1,0 +1,80 @@
+import { describe, inTemplate, PreludeError } from '../core/errors.js'
+import { advance, loadPaths, parsePaths, recordsIn } from '../core/paths.js'
+import { isIterable, isThenable } from '../core/values.js'
+import { handleOf } from './handle.js'
+import type { Render } from './render.js'
+
+/** The helpers of templates that know no template engine. */
+
+export function misuse(render: Render, helper: string, problem: string): never {
+  return render.fail(new PreludeError(`${helper}()${inTemplate(render.template)} ${problem}`))
+}
+
+function realOf(value: unknown): unknown {
+  return handleOf(value)?.real ?? value
+}
+
+function first(): { isDone: boolean } {
+  return { isDone: false }
+}
+
+/** Lists the entries of a collection, and makes them load together. */
+export function collect(render: Render, helper: string, records: unknown): unknown[] {
+  const real = realOf(records)
+  if (!isIterable(real)) {
+    const fix = isThenable(real) ? ' Await it in the route.' : ''
+    misuse(render, helper, `needs an array or another iterable, but got ${describe(real)}.${fix}`)
+  }
+  const entries = render.membrane.list(records as Iterable<unknown>)
+  const turn = render.journal.step(first, collect, undefined)
+  if (!turn.isDone) render.registry.collections.focus(entries.map(realOf))
+  turn.isDone = true
+  return entries
+}
+
+export function eachWithPrelude(render: Render, records: unknown, callback: unknown): void {
+  if (typeof callback !== 'function') {
+    misuse(render, 'eachWithPrelude', `needs a function to call, but got ${describe(callback)}.`)
+  }
+  collect(render, 'eachWithPrelude', records).forEach((record, index) => callback(record, index))
+}
+
+export function preload(render: Render, records: unknown, what: unknown): void {
+  const { journal, membrane, registry } = render
+  const entries = isIterable(realOf(records)) ? collect(render, 'preload', records) : [records]
+  const wanted = membrane.toOutside(what)
+  membrane.twins.crossOut()
+  const turn = journal.step(first, preload, [wanted])
+  if (turn.isDone) return
+  turn.isDone = true
+
+  const { request } = render
+  const roots = render.guard(() => recordsIn('preload()', entries.map(realOf)))
+  const paths = render.guard(() => parsePaths(wanted))
+  const waiting = paths.filter(
+    (path) => render.guard(() => advance(registry, roots, path, request)).size > 0,
+  )
+  if (waiting.length === 0) return
+  render.suspend(waiting.map((path) => path.names.join('.')).join(', '), () =>
+    loadPaths(registry, roots, waiting, request),
+  )
+}
+
+function firstResult(): { kept?: { value: unknown; end: number } } {
+  return {}
+}
+
+/** Later runs skip `fn` and its steps. Its result is an outside value from then on. */
+export function once(render: Render, fn: unknown): unknown {
+  const { journal, membrane } = render
+  if (typeof fn !== 'function') misuse(render, 'once', `needs a function, but got ${describe(fn)}.`)
+  if (journal.outside) return fn()
+  const turn = journal.step(firstResult, once, undefined)
+  if (!turn.kept) {
+    const value = membrane.disown<unknown>(fn())
+    if (journal.stop) throw journal.stop
+    turn.kept = { value, end: journal.position }
+  }
+  journal.position = turn.kept.end
+  return membrane.toTemplate(turn.kept.value)
+}

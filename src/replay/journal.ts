@@ -1,0 +1,192 @@
+import { isDeepStrictEqual } from 'node:util'
+import { shapeOf } from '../core/shapes.js'
+import { isObject } from '../core/values.js'
+import { Log, type Operation } from './log.js'
+
+/** The result of a step that has not finished, or that a miss interrupted. */
+const OPEN = Symbol('open')
+
+class Thrown {
+  constructor(readonly error: unknown) {}
+}
+
+/** Marks an entry that the outside began, during the step at `during`. */
+class Visit {
+  constructor(readonly during: number) {}
+}
+
+export interface JournalHost {
+  /** Ends the render: the run did not repeat the step that the journal holds. */
+  depart(subject: unknown, detail: unknown): never
+  /** Called now and then as the journal grows, to end a loop that would fill the memory. */
+  checkGrowth(steps: number): void
+}
+
+/**
+ * Makes a second run of a template free of effects.
+ *
+ * All that a template does to the outside is a *step*: a read, a write, a call. The first run
+ * performs each step and records its result. A later run must take the same steps, and is given
+ * the recorded results. Where the record ends, it goes live again.
+ *
+ * During a step, the outside may call back into the template. Such a *visit* is recorded after
+ * its step, followed by the steps that the callback takes. Replaying the step replays its visits,
+ * so the callback runs again but the outside code does not.
+ *
+ * Only a step that a miss interrupted is performed twice. Its second attempt may hand its callback
+ * new objects, such as a form builder. Those are *reborn*: steps on them are performed again too,
+ * since the new object has seen none of them.
+ */
+export class Journal {
+  /** The index of the next step. */
+  position = 0
+  /** True while code other than the template's runs. What that code does is not recorded. */
+  outside = true
+  isRunning = false
+  /** Set by a miss, and thrown by every step after it, so that nothing more gets out. */
+  stop: object | undefined
+  readonly #host: JournalHost
+  #log = new Log()
+  #current = -1
+  #reborn = new Map<unknown, unknown>()
+
+  constructor(host: JournalHost) {
+    this.#host = host
+  }
+
+  rewind(): void {
+    this.position = 0
+    this.isRunning = true
+    this.outside = false
+    this.stop = undefined
+    if (this.#reborn.size > 0) this.#reborn = new Map()
+  }
+
+  /** Checks that a finished run took every recorded step. */
+  finish(): void {
+    if (this.position < this.#log.length) this.#depart(this.position)
+  }
+
+  pause(): void {
+    this.isRunning = false
+    this.outside = true
+  }
+
+  forget(): void {
+    this.stop = undefined
+    this.#log = new Log()
+    this.#reborn = new Map()
+  }
+
+  step<S, D, R>(operation: Operation<S, D, R>, subject: S, detail: D): R {
+    if (this.outside) return operation(subject, detail)
+    if (this.stop) throw this.stop
+    const log = this.#log
+    const at = this.position++
+    if (at === log.length) {
+      log.append(operation, subject, detail, OPEN)
+      if ((at & 0xffff) === 0xffff) this.#host.checkGrowth(at)
+      return this.#perform(at, operation, subject, detail)
+    }
+
+    const recorded = log.result(at)
+    if (log.operation(at) !== operation) this.#depart(at)
+    if (log.subject(at) !== subject) return this.#redo(at, operation, subject, detail)
+    if (log.detail(at) !== detail && !this.#matches(log.detail(at), detail, false)) this.#depart(at)
+    if (recorded === OPEN) return this.#perform(at, operation, subject, detail)
+    this.#replayVisits(at)
+    if (recorded instanceof Thrown) throw recorded.error
+    return recorded as R
+  }
+
+  /** Lets the outside, in the middle of a step, run something on the template's side. */
+  visit<S, R>(operation: Operation<S, unknown[], R>, subject: S, detail: unknown[]): R {
+    if (this.stop) throw this.stop
+    const log = this.#log
+    const at = this.position++
+    if (at === log.length) {
+      log.append(operation, subject, detail, new Visit(this.#current))
+    } else {
+      if (log.operation(at) !== operation || log.subject(at) !== subject) this.#depart(at)
+      ;(log.detail(at) as unknown[]).forEach((old, index) => this.#rebirth(old, detail[index]))
+      log.replace(at, subject, detail)
+    }
+    this.outside = false
+    try {
+      return operation(subject, detail)
+    } finally {
+      this.outside = true
+    }
+  }
+
+  #perform<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
+    const outer = this.#current
+    let result: R | Thrown
+    this.#current = at
+    this.outside = true
+    try {
+      result = operation(subject, detail)
+    } catch (error) {
+      result = new Thrown(error)
+    }
+    this.outside = false
+    this.#current = outer
+    // Even if the outside caught the miss and returned, its answer is worthless.
+    if (this.stop) throw this.stop
+    this.#log.setResult(at, result)
+    if (result instanceof Thrown) throw result.error
+    return result
+  }
+
+  #redo<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
+    const log = this.#log
+    const isReborn =
+      this.#reborn.has(log.subject(at)) && this.#reborn.get(log.subject(at)) === subject
+    if (!isReborn || !this.#matches(log.detail(at), detail, true)) this.#depart(at)
+    const old = log.result(at)
+    log.replace(at, subject, detail)
+    log.setResult(at, OPEN)
+    const result = this.#perform(at, operation, subject, detail)
+    this.#rebirth(old, result)
+    return result
+  }
+
+  #replayVisits(step: number): void {
+    const log = this.#log
+    while (this.position < log.length) {
+      const at = this.position
+      const mark = log.result(at)
+      if (!(mark instanceof Visit) || mark.during !== step) return
+      this.position++
+      try {
+        ;(log.operation(at) as Operation)(log.subject(at), log.detail(at))
+      } catch {
+        // The outside met this error the first time. What it made of it is the step's result.
+        if (this.stop) throw this.stop
+      }
+    }
+  }
+
+  #rebirth(old: unknown, fresh: unknown): void {
+    if (old !== fresh && isObject(old)) this.#reborn.set(old, fresh)
+  }
+
+  /** A reborn argument matches in a step that is redone, or if it is equal plain data. */
+  #matches(recorded: unknown, detail: unknown, isRedone: boolean): boolean {
+    if (!Array.isArray(recorded) || !Array.isArray(detail)) return Object.is(recorded, detail)
+    if (recorded.length !== detail.length) return false
+    for (let i = 0; i < recorded.length; i++) {
+      const old: unknown = recorded[i]
+      if (Object.is(old, detail[i])) continue
+      if (!this.#reborn.has(old) || this.#reborn.get(old) !== detail[i]) return false
+      if (!isRedone && !(shapeOf(old as object) && isDeepStrictEqual(old, detail[i]))) return false
+      // The next run compares with this run's objects.
+      recorded[i] = detail[i]
+    }
+    return true
+  }
+
+  #depart(at: number): never {
+    return this.#host.depart(this.#log.subject(at), this.#log.detail(at))
+  }
+}

@@ -1,0 +1,278 @@
+import { withInertRelations } from '../core/accessors.js'
+import { describe } from '../core/errors.js'
+import { shapeOf, type Shape } from '../core/shapes.js'
+import { usesThis, type AnyFunction } from '../core/values.js'
+import { fingerprintOf } from './foreign.js'
+import type { Journal } from './journal.js'
+
+/** How many twins are kept in step at every call. Without a bound, a page would be quadratic. */
+const WATCHED = 16
+/** A large twin leaves the watch once this many of its entries have been compared. */
+const CREDIT = 20_000
+
+export interface TwinHost {
+  readonly journal: Journal
+  toTemplate(value: unknown): unknown
+  toOutside(value: unknown): unknown
+  /** Ends the render. `problem` completes the sentence "The template …". */
+  refuse(problem: string): never
+}
+
+/** An object or function that the template made, and what the outside was given for it. */
+class Twin {
+  /** The template's object. Each run makes its own, and binds it here. */
+  inside!: object
+  /** The same object in every run, with no proxy in it. */
+  outside!: object
+  run = -1
+  /** The contents of both sides when they were last in step, and the crossing that it held for. */
+  insideContents: unknown[] | undefined
+  outsideContents: unknown[] = []
+  current = 0
+  children: Twin[] = []
+  credit = 0
+  pass = 0
+
+  constructor(readonly shape: Shape | undefined) {}
+}
+
+function createTwin(shape: Shape | undefined): Twin {
+  return new Twin(shape)
+}
+
+/** Steps that do nothing, recorded so that a run with other values departs from the journal. */
+function fill(): void {}
+function giveBack(): void {}
+
+/**
+ * What a template makes dies with its run, yet the outside may keep it. So the outside gets a twin
+ * that lasts: a copy of plain data, a stand-in for a function. At each crossing between the two
+ * sides, changes are carried over for the twins used last. A change to any other twin is found
+ * later, and is an error: outside code may have seen stale contents meanwhile.
+ */
+export class Twins {
+  /** Grows whenever a twin is involved. A section of a run in which it did not can be skipped. */
+  uses = 0
+  readonly #host: TwinHost
+  readonly #byOutside = new Map<unknown, Twin>()
+  #byInside = new Map<unknown, Twin>()
+  #watched = new Set<Twin>()
+  #run = 0
+  #crossings = 0
+  #pass = 0
+  /** Collects the twins of the entries while `#push` converts them. */
+  #found: Twin[] | undefined
+
+  constructor(host: TwinHost) {
+    this.#host = host
+  }
+
+  get isWatching(): boolean {
+    return this.#watched.size > 0
+  }
+
+  beginRun(): void {
+    this.#run++
+    this.#byInside = new Map()
+    this.#watched = new Set()
+  }
+
+  /** The outside's version of something that the template made. It is filled at the crossing. */
+  share(value: object): object {
+    const twin = this.#byInside.get(value) ?? this.#bind(value)
+    if (this.#found) this.#found.push(twin)
+    else this.#watch(twin)
+    return twin.outside
+  }
+
+  /** The template's own object, if the outside hands back its twin. */
+  insideOf(value: object): object | undefined {
+    const twin = this.#byOutside.size > 0 ? this.#byOutside.get(value) : undefined
+    if (twin?.run !== this.#run) return undefined
+    if (twin.current < this.#crossings) this.#push(twin, ++this.#pass)
+    this.#watch(twin)
+    return twin.inside
+  }
+
+  isCallback(value: unknown): boolean {
+    return typeof value === 'function' && this.#byOutside.has(value)
+  }
+
+  /** Before outside code runs: carries the template's changes out. */
+  crossOut(): void {
+    const pass = ++this.#pass
+    for (const twin of this.#watched) {
+      if (twin.credit < 0) this.#unwatch(twin)
+      else twin.credit -= this.#push(twin, pass, 1)
+    }
+    this.#crossings++
+  }
+
+  /** After outside code ran: carries its changes in. */
+  crossIn(): void {
+    const pass = ++this.#pass
+    for (const twin of this.#watched.size > 0 ? [...this.#watched] : []) this.#pull(twin, pass)
+  }
+
+  /** At the end of a finished run, the outside gets the last changes. */
+  finishRun(): void {
+    const pass = ++this.#pass
+    for (const twin of this.#byInside.values()) this.#push(twin, pass)
+  }
+
+  /** At the end of a stopped run, only changes that came too late matter. */
+  verifyRun(): void {
+    for (const twin of this.#byInside.values()) this.#verify(twin)
+  }
+
+  #bind(value: object): Twin {
+    const shape = typeof value === 'function' ? undefined : (shapeOf(value) ?? this.#opaque)
+    const twin = this.#host.journal.step(createTwin, shape, undefined)
+    if (twin.run < 0) {
+      twin.outside = shape ? shape.create(value) : this.#standIn(twin, value as AnyFunction)
+      this.#byOutside.set(twin.outside, twin)
+    } else if (shape === this.#opaque && value !== twin.outside && !fingerprintOf(value)) {
+      this.#host.refuse(
+        `made ${describe(value)} and handed it to outside code. Make it with once(() => …)`,
+      )
+    }
+    twin.inside = value
+    twin.insideContents = undefined
+    twin.run = this.#run
+    twin.current = this.#crossings
+    this.#byInside.set(value, twin)
+    return twin
+  }
+
+  /** What cannot be copied is its own twin. A later run's instance has to be just like it. */
+  readonly #opaque: Shape = {
+    create: (value) => value,
+    read: (value) => [fingerprintOf(value)],
+    write: (value, [fingerprint]) => {
+      if (fingerprintOf(value) === fingerprint) return
+      this.#host.refuse(
+        `shares ${describe(value)} with outside code, and it changed. Make it with once(() => …)`,
+      )
+    },
+  }
+
+  #standIn(twin: Twin, first: AnyFunction): AnyFunction {
+    return new Proxy(first, {
+      apply: (_, receiver: unknown, args: unknown[]) => {
+        const { journal } = this.#host
+        if (twin.run !== this.#run || (journal.stop && !journal.isRunning)) {
+          this.#host.refuse(
+            'gave a function to outside code, which called it when its run was over. ' +
+              'Make it with once(() => (…) => …)',
+          )
+        }
+        const detail = [usesThis(twin.inside as AnyFunction) ? receiver : undefined, ...args]
+        if (!journal.isRunning || !journal.outside) return this.#callBack(twin, detail)
+        this.crossIn()
+        return withInertRelations(false, () => journal.visit(this.#callBack, twin, detail))
+      },
+    })
+  }
+
+  readonly #callBack = (twin: Twin, detail: unknown[]): unknown => {
+    const host = this.#host
+    this.uses++
+    const [receiver, ...args] = detail.map((value) => host.toTemplate(value))
+    const result = host.toOutside(Reflect.apply(twin.inside as AnyFunction, receiver, args))
+    this.crossOut()
+    host.journal.step(giveBack, twin, [result])
+    return result
+  }
+
+  #watch(twin: Twin): void {
+    this.uses++
+    if (!twin.shape) return
+    twin.credit = CREDIT
+    this.#watched.delete(twin)
+    this.#watched.add(twin)
+    if (this.#watched.size > WATCHED) this.#unwatch(this.#watched.values().next().value!)
+  }
+
+  #unwatch(twin: Twin): void {
+    this.#watched.delete(twin)
+    this.#push(twin, ++this.#pass)
+  }
+
+  /** Brings the outside in step, for `ahead` more crossings. Returns how much it compared. */
+  #push(twin: Twin, pass: number, ahead: number = 0): number {
+    const { shape } = twin
+    if (!shape || twin.pass === pass) return 0
+    twin.pass = pass
+    this.#verify(twin)
+    twin.current = Math.max(twin.current, this.#crossings + ahead)
+
+    const contents = shape.read(twin.inside)
+    if (!twin.insideContents || !isSame(contents, twin.insideContents)) {
+      const converted = this.#adopt(twin, contents)
+      this.#host.journal.step(fill, twin, converted)
+      this.#write(shape, twin.outside, (twin.outsideContents = converted))
+    }
+    let cost = contents.length + 1
+    for (const child of twin.children) cost += this.#push(child, pass, ahead)
+    return cost
+  }
+
+  #pull(twin: Twin, pass: number): void {
+    const { shape } = twin
+    if (!shape || twin.pass === pass) return
+    twin.pass = pass
+    const { children } = twin
+    const contents = shape.read(twin.outside)
+    if (!isSame(contents, twin.outsideContents)) {
+      const { journal } = this.#host
+      if (journal.isRunning) journal.visit(this.#takeChange, twin, contents)
+      else this.#takeChange(twin, contents)
+    }
+    for (const child of children) this.#pull(child, pass)
+  }
+
+  readonly #takeChange = (twin: Twin, contents: unknown[]): void => {
+    const shape = twin.shape!
+    this.#write(shape, twin.outside, (twin.outsideContents = contents))
+    const converted = contents.map((value) => {
+      const own = this.#byOutside.get(value)
+      return own?.run === this.#run ? own.inside : this.#host.toTemplate(value)
+    })
+    shape.write(twin.inside, converted)
+    this.#adopt(twin, shape.read(twin.inside))
+  }
+
+  /** Records the inside's contents as current, and returns them as the outside needs them. */
+  #adopt(twin: Twin, contents: unknown[]): unknown[] {
+    this.uses++
+    twin.insideContents = contents
+    this.#found = twin.children = []
+    try {
+      return contents.map((value) => this.#host.toOutside(value))
+    } finally {
+      this.#found = undefined
+    }
+  }
+
+  #write(shape: Shape, target: object, contents: unknown[]): void {
+    if (!isSame(shape.read(target), contents)) shape.write(target, contents)
+  }
+
+  #verify(twin: Twin): void {
+    const { shape, insideContents } = twin
+    if (!shape || !insideContents || twin.current >= this.#crossings) return
+    if (isSame(shape.read(twin.inside), insideContents)) {
+      if (isSame(shape.read(twin.outside), twin.outsideContents)) return
+    }
+    this.#host.refuse(
+      `handed ${describe(twin.inside)} to outside code, and it was changed much later. ` +
+        'Hand over a copy, or make it with once(() => …)',
+    )
+  }
+}
+
+function isSame(a: unknown[], b: unknown[]): boolean {
+  if (a.length !== b.length) return false
+  for (let i = 0; i < a.length; i++) if (!Object.is(a[i], b[i])) return false
+  return true
+}
