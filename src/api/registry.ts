@@ -96,9 +96,11 @@ export function createRegistry(options?: Options): Registry {
         throw new PreludeError(`registry.run() needs a function to run, but got ${describe(fn)}.`)
       }
       const render = new Render(registry, undefined)
-      return render.complete(checkLocals('registry.run()', locals), (data) =>
-        withSteadyClock(render.journal, () => fn(data as typeof locals)),
-      )
+      return render.complete(checkLocals('registry.run()', locals), (data) => {
+        // `fn` may reach real records through its closure.
+        render.membrane.classFields.uncover()
+        return withSteadyClock(render.journal, () => fn(data as typeof locals))
+      })
     },
   }
 }

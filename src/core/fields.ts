@@ -71,19 +71,23 @@ export function fieldsOf(object: object): Fields | null {
 }
 
 function resolveFields(prototype: object): Fields | null {
-  const fields = inheritedPreludes(prototype)
+  const preludes = inheritedPreludes(prototype)
   const relations = orm.relationsOf(prototype.constructor as Class)
+  if (!preludes && !relations) return null
+  const fields = preludes ?? new Map<string, Field>()
   for (const relation of relations ?? []) {
     const prelude = fields.get(relation.name)
     if (prelude) throw clashError(labelOf(prelude), `a relation of ${relation.model}`)
     fields.set(relation.name, relation)
   }
-  return relations || fields.size > 0 ? fields : null
+  return fields
 }
 
-function inheritedPreludes(prototype: object | null): Map<string, Field> {
-  if (prototype === null) return new Map()
-  const fields = inheritedPreludes(Object.getPrototypeOf(prototype) as object | null)
+function inheritedPreludes(prototype: object | null): Map<string, Field> | undefined {
+  if (prototype === null) return undefined
+  const inherited = inheritedPreludes(Object.getPrototypeOf(prototype) as object | null)
+  if (!inherited && !definitions.has(prototype)) return undefined
+  const fields = inherited ?? new Map<string, Field>()
   // An ordinary getter or method in a subclass overrides a prelude too.
   for (const name of fields.keys()) if (Object.hasOwn(prototype, name)) fields.delete(name)
   for (const [name, field] of definitions.get(prototype) ?? []) fields.set(name, field)

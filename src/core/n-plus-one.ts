@@ -29,7 +29,9 @@ const FIXES = {
     'through withPrelude(records), or through registry.add(records).',
 }
 
-interface Miss {
+export interface Miss {
+  /** Misses of the same tick may share one. */
+  batch?: object
   slot: Slot
   record: object
   home: Collection
@@ -80,7 +82,8 @@ function perRecord(misses: Miss[], home: Collection): Miss[] {
 
 function diagnose(field: Field, misses: Miss[]): NPlusOne | undefined {
   const byHome = new Map(misses.map((miss) => [miss.home, miss]))
-  const strays = [...byHome.values()].filter((miss) => miss.home.source === 'met')
+  const met = [...byHome.values()].filter((miss) => miss.home.source === 'met')
+  const strays = [...new Map(met.map((miss) => [miss.batch, miss])).values()]
   if (strays.length >= THRESHOLD) return describe(field, 'collections', strays)
   for (const home of byHome.keys()) {
     const own = perRecord(misses, home)

@@ -6,7 +6,7 @@ import { MISSING, settled, type Registry } from './registry.js'
 import { Failure } from './results.js'
 import { findRecords } from './search.js'
 import type { Slot } from './slot.js'
-import { isObject, isPlainObject, isThenable } from './values.js'
+import { isIterable, isObject, isPlainObject, isThenable } from './values.js'
 
 /** A name, a path such as `'comments.author'`, a method with its arguments, or several. */
 export type What = string | { name: string; args?: readonly unknown[] } | readonly What[]
@@ -33,9 +33,14 @@ export function parsePaths(what: unknown): Path[] {
 /** The records among what was given to `preload`. Objects without any are a mistake. */
 export function recordsIn(caller: string, values: readonly unknown[]): object[] {
   const records = findRecords(values, oncePerSearch())
-  const stranger = values.find((value) => isObject(value) && !isPlainObject(value))
-  if (records.length === 0 && stranger && !Array.isArray(stranger)) {
-    const fix = isThenable(stranger) ? 'Await it first.' : 'Define a prelude on its class.'
+  const mayBeEmpty = (value: object): boolean =>
+    isIterable(value) || (!isThenable(value) && Object.values(value).some(Array.isArray))
+  const stranger =
+    records.length === 0 && values.find((value) => isObject(value) && !mayBeEmpty(value))
+  if (stranger) {
+    const fix = isThenable(stranger)
+      ? 'Await it first.'
+      : 'Pass models, or instances of a class with preludes.'
     throw new PreludeError(`${caller} needs records, but got ${describe(stranger)}. ${fix}`)
   }
   return records

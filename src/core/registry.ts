@@ -4,7 +4,7 @@ import { PreludeError } from './errors.js'
 import { fieldsOf, labelOf, orm, requireField, type Access, type Field } from './fields.js'
 import { argsKey, valueKey } from './keys.js'
 import { Limits } from './limits.js'
-import { NPlusOneWatch } from './n-plus-one.js'
+import { NPlusOneWatch, type Miss } from './n-plus-one.js'
 import type { Settings } from './options.js'
 import { findPreloaded } from './preloaded.js'
 import { Failure } from './results.js'
@@ -148,7 +148,8 @@ export class Registry implements BatchHost {
     for (const primed of this.#primed.values()) this.collections.add(primed, 'loaded')
     this.#primed.clear()
     const home = this.collections.homeOf(record)
-    const alone = this.nPlusOne.note({ slot, record, home, template: request.template })
+    const miss: Miss = { slot, record, home, template: request.template }
+    const alone = this.nPlusOne.note(miss)
     const byClass = new Map<unknown, Batch>()
     const held: unknown[] = []
 
@@ -156,7 +157,8 @@ export class Registry implements BatchHost {
     for (const peers of [...lists, [record]]) {
       for (const peer of peers) {
         if (values.has(peer)) continue
-        if (peer !== record && fieldsOf(peer)?.get(field.name) !== field) continue
+        const isAlike = peer.constructor === record.constructor
+        if (!isAlike && fieldsOf(peer)?.get(field.name) !== field) continue
         const own = this.#own(peer, slot)
         const kept = this.#preloaded(peer, slot)
         if (own !== undefined || kept) {
@@ -173,6 +175,7 @@ export class Registry implements BatchHost {
         values.set(peer, batch)
       }
     }
+    miss.batch = byClass.get(record.constructor)
     const batches = [...new Set(byClass.values())]
     for (const value of held) batches[0]!.held.push(value)
     return batches

@@ -1,7 +1,7 @@
 import { Stream } from 'node:stream'
 import { types } from 'node:util'
 import { fieldsOf } from './fields.js'
-import { getterOf } from './values.js'
+import { getterOf, isObject, isPlainObject } from './values.js'
 
 /** A search gives up after this many values in a row that are no records. */
 const PATIENCE = 50_000
@@ -46,8 +46,8 @@ export function findRecords(
       cost = spent
     }
     queue.length = 0
-    if (cost > COSTLY && records.length === before && !Array.isArray(value)) {
-      barren.add(value as object)
+    if (cost > COSTLY && records.length === before && isPlainObject(value)) {
+      barren.add(value)
     }
   }
   return records
@@ -57,7 +57,6 @@ function canHoldRecords(value: object): boolean {
   if (Array.isArray(value)) return value.length > 0
   return !(
     value instanceof Date ||
-    value instanceof Stream ||
     ArrayBuffer.isView(value) ||
     barren.has(value) ||
     types.isProxy(value)
@@ -72,8 +71,12 @@ function forEachValue(container: object, visit: (value: unknown) => void): void 
   } else if (types.isSet(container)) {
     Set.prototype.forEach.call(container, (value) => visit(value))
   } else {
+    // Under a request lies half the server. Only what it holds itself counts, such as `req.user`.
+    const isShallow = container instanceof Stream
     for (const key of Object.keys(container)) {
-      if (!getterOf(container, key)) visit((container as Record<string, unknown>)[key])
+      if (getterOf(container, key)) continue
+      const value = (container as Record<string, unknown>)[key]
+      if (!isShallow || (isObject(value) && fieldsOf(value))) visit(value)
     }
   }
 }

@@ -5,22 +5,37 @@ export interface Shape<T extends object = object> {
   write(value: T, contents: unknown[]): void
 }
 
+/** In an array's contents, the named properties follow this mark. */
+const NAMED = Symbol('named')
+
 const array: Shape<unknown[]> = {
-  // Tagged templates and regular expression matches are arrays with named properties.
   create: (like) => {
-    const copy: unknown[] = []
-    for (const key of ['raw', 'index', 'input', 'groups']) {
-      const property = Object.getOwnPropertyDescriptor(like, key)
-      if (property) Object.defineProperty(copy, key, property)
-    }
-    return copy
+    // The strings of a tagged template have a hidden `raw`.
+    const raw = Object.getOwnPropertyDescriptor(like, 'raw')
+    return raw && !raw.enumerable ? Object.defineProperty([], 'raw', raw) : []
   },
-  read: (value) => value.slice(),
+  read: (value) => {
+    const contents = value.slice()
+    const names = namesOf(value)
+    if (names.length > 0) contents.push(NAMED)
+    for (const name of names) contents.push(name, Reflect.get(value, name))
+    return contents
+  },
   write: (value, contents) => {
     if (!Reflect.set(value, 'length', 0)) return
-    value.length = contents.length
-    contents.forEach((item, index) => (value[index] = item))
+    for (const name of namesOf(value)) Reflect.deleteProperty(value, name)
+    const end = contents.includes(NAMED) ? contents.indexOf(NAMED) : contents.length
+    value.length = end
+    contents.slice(0, end).forEach((item, index) => (value[index] = item))
+    for (let i = end + 1; i < contents.length; i += 2) {
+      Reflect.set(value, contents[i] as string, contents[i + 1])
+    }
   },
+}
+
+function namesOf(list: unknown[]): string[] {
+  const keys = Object.keys(list)
+  return keys.slice(keys.findLastIndex((key) => /^\d+$/.test(key)) + 1)
 }
 
 const plainObject: Shape<Record<PropertyKey, unknown>> = {

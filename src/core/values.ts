@@ -47,7 +47,10 @@ const receiverUse = new WeakMap<AnyFunction, boolean>()
 export function usesThis(fn: AnyFunction): boolean {
   let uses = receiverUse.get(fn)
   if (uses === undefined) {
-    uses = /\b(?:this|super|eval)\b|\[native code\]/.test(Function.prototype.toString.call(fn))
+    const source = Function.prototype.toString.call(fn)
+    uses = source.includes('[native code]')
+      ? !String(fn.name).startsWith('bound ')
+      : /\b(?:this|super|eval)\b/.test(source)
     receiverUse.set(fn, uses)
   }
   return uses

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { Eta, type EtaConfig, type TemplateFunction } from 'eta'
-import { isObject } from '../core/values.js'
+import { isObject, type AnyFunction } from '../core/values.js'
 import { withSteadyClock } from '../replay/clock.js'
 import { handleOf } from '../replay/handle.js'
 import { collect, eachWithPrelude, misuse, once, preload } from '../replay/helpers.js'
@@ -28,6 +28,8 @@ export class Page {
   readonly #templates: Templates
   readonly #host: Eta & TemplateHost
   #section: Section | undefined
+  /** Templates that talk through globals all have to run again. */
+  #maySkip = false
   /** Stands where the panel goes, until all batches are known. */
   #panelMark: string | undefined
 
@@ -39,6 +41,9 @@ export class Page {
         eachWithPrelude: (records, callback) => eachWithPrelude(render, records, callback),
         withPrelude: (records) => collect(render, 'withPrelude', records),
         preload: (records, what) => preload(render, records, what),
+        // It cannot look through a proxy, so it is called like outside code.
+        structuredClone: (...args) =>
+          (render.membrane.toTemplate(structuredClone) as AnyFunction)(...args),
         once: (fn) => this.#once(fn),
         preludePanel: () =>
           render.registry.settings.debug ? (this.#panelMark ??= randomUUID()) : '',
@@ -63,6 +68,7 @@ export class Page {
     const html = await render.complete(locals, (data) => {
       template ??= find()
       render.report.template = template.name
+      this.#maySkip = render.report.runs > 1 && !this.#templates.assignsGlobals
       return this.#run(template, data, undefined)
     })
     if (!this.#panelMark) return html
@@ -106,7 +112,7 @@ export class Page {
     section.uses = membrane.twins.uses
     try {
       let html: string
-      if (section.canSkip(data, meta?.blocks)) {
+      if (this.#maySkip && section.canSkip(data, meta?.blocks)) {
         journal.position = section.end
         html = typeof section.rest === 'string' ? section.rest : section.rest!()
       } else {

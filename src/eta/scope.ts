@@ -9,22 +9,46 @@ export interface TemplateHost {
   renderCollection(data: object, options: object, ...args: unknown[]): string
 }
 
-const HELPERS = ['eachWithPrelude', 'withPrelude', 'preload', 'once', 'preludePanel']
+const HELPERS = [
+  'eachWithPrelude',
+  'withPrelude',
+  'preload',
+  'once',
+  'preludePanel',
+  'structuredClone',
+]
 
 /** Lines of Eta's generated code. Where one is missing, the template is slower but the same. */
 const INCLUDE = /^(let include = \(__eta_t, __eta_d\) => this\.render\(__eta_t, \{\.\.\.)([\w$]+)/m
 const LAYOUT = /^( {2}__eta\.res = this\.render)( \(__eta\.layout,)/m
 
-const scoped = new WeakMap<TemplateFunction, TemplateFunction>()
+const TEXT_LINE = /^__eta\.res\+='.*$/gm
+const ASSIGNED =
+  /(?<![.\w$])([a-z_$][\w$]*)(?=\s*(?:(?:[-+*/%&|^?]{0,2})=(?![=>])|\+\+|--|\s(?:of|in)\s))|(?<=\+\+|--)[a-z_$][\w$]*|\bglobal(?:This)?\b/gi
+
+interface Scoped {
+  run: TemplateFunction
+  /** Names that the template may assign to. */
+  assigned: string[]
+}
+
+const scoped = new WeakMap<TemplateFunction, Scoped>()
 
 /**
  * Gives a compiled template the helpers that it mentions. They are declared around the template's
  * function, so its own variables and (under `useWith`) its locals may have the same names.
  * `endsWithLayout` says that nothing runs after the layout, as is so without `debug` and plugins.
  */
-export function withHelpers(compiled: TemplateFunction, endsWithLayout: boolean): TemplateFunction {
+export function withHelpers(compiled: TemplateFunction, endsWithLayout: boolean): Scoped {
   let template = scoped.get(compiled)
-  if (!template) scoped.set(compiled, (template = addScope(compiled, endsWithLayout)))
+  if (!template) {
+    const code = String(compiled).replace(TEXT_LINE, '')
+    template = {
+      run: addScope(compiled, endsWithLayout),
+      assigned: [...new Set(code.match(ASSIGNED))],
+    }
+    scoped.set(compiled, template)
+  }
   return template
 }
 

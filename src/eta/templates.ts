@@ -27,12 +27,18 @@ export class Templates {
   readonly #roots: readonly (string | undefined)[]
   readonly #cache: TemplateCache
   readonly #found = new Map<string | undefined, Map<unknown, Template>>()
+  readonly #assigned: string[] = []
 
   /** `roots` replaces Eta's `views`, and `cache` serves where Eta's own is off. */
   constructor(eta: Eta, roots?: readonly string[], cache?: TemplateCache) {
     this.#eta = eta
     this.#roots = roots ?? [eta.config.views]
     this.#cache = eta.config.cache ? eta.templatesSync : (cache ?? createCache())
+  }
+
+  /** Whether a template found so far assigns to a global, such as a variable it never declared. */
+  get assignsGlobals(): boolean {
+    return this.#assigned.some((name) => Object.hasOwn(globalThis, name))
   }
 
   /** The template that `include(name)` means in the file `from`. */
@@ -100,7 +106,7 @@ export class Templates {
 
   #compile(source: string, name: string, filepath: string | undefined): TemplateFunction {
     // `enum` is harmless in text, strings and comments, and a syntax error as a keyword.
-    const probe = source.replace(/\bawait\b/g, 'enum')
+    const probe = source.replace(/\bawait\b|\basync(?=\s+function\b|\s*\(|\s+[\w$]+\s*=>)/g, 'enum')
     if (probe !== source && !this.#compiles(probe, false) && this.#compiles(source, true)) {
       throw awaitError(name)
     }
@@ -119,13 +125,15 @@ export class Templates {
   #template(name: string, filepath: string | undefined, compiled: TemplateFunction): Template {
     const { debug, plugins } = this.#eta.config
     const endsWithLayout = !debug && !plugins?.some((plugin) => plugin.processFnString)
-    return { name, filepath, run: withHelpers(compiled, endsWithLayout) }
+    const { run, assigned } = withHelpers(compiled, endsWithLayout)
+    this.#assigned.push(...assigned)
+    return { name, filepath, run }
   }
 }
 
 export function awaitError(name: string | undefined): PreludeError {
   return new PreludeError(
-    `The template ${name} uses await or an async include. Remove it: a prelude or relation is ` +
+    `The template ${name} uses await, an async function or includeAsync. Remove it: a prelude or relation is ` +
       'read as a plain value. Await anything else in the route, or make it a prelude.',
   )
 }

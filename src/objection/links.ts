@@ -1,7 +1,7 @@
 import { PreludeError } from '../core/errors.js'
 import type { BatchTools } from '../core/fields.js'
 import { idKey } from '../core/keys.js'
-import { encloseConditions, takeStatements } from './clauses.js'
+import { encloseConditions } from './clauses.js'
 import { aliased, column, joined } from './dialect.js'
 import { classOf, isModelClass } from './internals.js'
 import type { ModelClass, Query, Raw, Relation, Sql } from './internals.js'
@@ -99,7 +99,10 @@ export function relationLink(owner: unknown, name: string): Link {
     restrict(sql, query, chunk) {
       // The first condition is Objection's on the keys. That one merges distinct composite and
       // binary keys, and nests too deeply for SQLite.
-      sql._statements.push(...takeStatements(sql, 'where').slice(1))
+      sql._statements.splice(
+        sql._statements.findIndex(({ grouping }) => grouping === 'where'),
+        1,
+      )
       if (relation.getKeys) return joinKeyLists(sql, query, relation, chunk)
       const table = joinTableOwnerProp && relation.joinTableAliasFor?.(query)
       const references = (joinTableOwnerProp ?? relatedProp).refs(query)

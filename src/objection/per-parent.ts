@@ -92,8 +92,11 @@ export function limitPerParent({ knex, query, sql, keys, keyNames }: Draft): Sql
 }
 
 function rowNumber(knex: Knex, partition: Raw[], order: { sql: string; bindings: unknown[] }): Raw {
-  const window = [joined(knex, partition), knex.raw(order.sql, order.bindings)]
-  return aliased(knex, knex.raw('row_number() over (partition by ? ?)', window), RANK)
+  const window = knex.raw(`partition by ?${order.sql}`, [
+    joined(knex, partition),
+    ...order.bindings,
+  ])
+  return aliased(knex, knex.raw('row_number() over (?)', [window]), RANK)
 }
 
 function withOnly(sql: Sql, statements: Statement[]): Sql {

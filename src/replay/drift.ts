@@ -37,7 +37,7 @@ export class Drift {
     if (this.#changed) {
       return (
         `holds ${describe(this.#changed)} from its locals that was changed. ` +
-        'Work on a copy, such as new Date(date)'
+        'Work on a copy, such as new Date(date) or new RegExp(pattern)'
       )
     }
     for (const [object, values] of this.#written) {

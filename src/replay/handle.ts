@@ -6,7 +6,6 @@ import type { Operation } from './log.js'
 /** What the traps need of the membrane. Values are converted on their way in and out. */
 export interface HandleHost {
   toTemplate(value: unknown): unknown
-  toOutside(value: unknown): unknown
   /** A step that only looks, with its result as the outside has it. */
   look<D, R>(operation: Operation<object, D, R>, real: object, detail: D): R
   get(real: object, key: PropertyKey, isCopy: boolean): unknown

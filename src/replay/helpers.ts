@@ -42,7 +42,7 @@ export function eachWithPrelude(render: Render, records: unknown, callback: unkn
 export function preload(render: Render, records: unknown, what: unknown): void {
   const { journal, membrane, registry } = render
   const entries = isIterable(realOf(records)) ? collect(render, 'preload', records) : [records]
-  const wanted = membrane.toOutside(what)
+  const wanted = membrane.toOutside(what, preload)
   membrane.twins.crossOut()
   const turn = journal.step(first, preload, [wanted])
   if (turn.isDone) return

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { shapeOf } from '../core/shapes.js'
-import { isObject } from '../core/values.js'
+import { abandon, isObject } from '../core/values.js'
 import { Log, type Operation } from './log.js'
 
 /** The result of a step that has not finished, or that a miss interrupted. */
@@ -17,7 +17,9 @@ class Visit {
 
 export interface JournalHost {
   /** Ends the render: the run did not repeat the step that the journal holds. */
-  depart(subject: unknown, detail: unknown): never
+  depart(subject: unknown, detail: unknown, isInCallback: boolean): never
+  /** What the template catches for an error that the outside threw. */
+  reveal(error: unknown): unknown
   /** Called now and then as the journal grows, to end a loop that would fill the memory. */
   checkGrowth(steps: number): void
 }
@@ -56,6 +58,7 @@ export class Journal {
 
   rewind(): void {
     this.position = 0
+    this.#current = -1
     this.isRunning = true
     this.outside = false
     this.stop = undefined
@@ -95,7 +98,7 @@ export class Journal {
     if (log.detail(at) !== detail && !this.#matches(log.detail(at), detail, false)) this.#depart(at)
     if (recorded === OPEN) return this.#perform(at, operation, subject, detail)
     this.#replayVisits(at)
-    if (recorded instanceof Thrown) throw recorded.error
+    if (recorded instanceof Thrown) throw this.#host.reveal(recorded.error)
     return recorded as R
   }
 
@@ -132,9 +135,13 @@ export class Journal {
     this.outside = false
     this.#current = outer
     // Even if the outside caught the miss and returned, its answer is worthless.
-    if (this.stop) throw this.stop
+    if (this.stop) {
+      // Async code has turned it into a rejection.
+      abandon(result)
+      throw this.stop
+    }
     this.#log.setResult(at, result)
-    if (result instanceof Thrown) throw result.error
+    if (result instanceof Thrown) throw this.#host.reveal(result.error)
     return result
   }
 
@@ -187,6 +194,6 @@ export class Journal {
   }
 
   #depart(at: number): never {
-    return this.#host.depart(this.#log.subject(at), this.#log.detail(at))
+    return this.#host.depart(this.#log.subject(at), this.#log.detail(at), this.#current >= 0)
   }
 }

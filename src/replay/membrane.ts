@@ -4,13 +4,14 @@ import { PreludeError } from '../core/errors.js'
 import { fieldsOf, labelOf } from '../core/fields.js'
 import { copyData } from '../core/shapes.js'
 import {
-  abandon,
   getterOf,
   isObject,
+  isPlainObject,
   ownValue,
   usesThis,
   type AnyFunction,
 } from '../core/values.js'
+import { Receivers } from './callbacks.js'
 import { ClassFields } from './class-fields.js'
 import { Drift } from './drift.js'
 import { isGlobalClass, isIterator, isUnproxyable, templateSideMethods } from './foreign.js'
@@ -43,6 +44,7 @@ export class Membrane implements HandleHost, TwinHost {
   readonly drift = new Drift()
   readonly classFields: ClassFields
   readonly #proxies = new Map<object, object>()
+  readonly #receivers = new Receivers()
   #collections: Collections | undefined
 
   constructor(
@@ -66,12 +68,12 @@ export class Membrane implements HandleHost, TwinHost {
     return this.#proxies.get(value) ?? this.#admit(value, isKnown)
   }
 
-  toOutside(value: unknown): unknown {
+  toOutside(value: unknown, taker: unknown): unknown {
     if (!isObject(value)) return value
     const handle = handleOf(value)
     if (handle) return handle.real
     if (typeof value === 'function' ? isGlobalClass(value) : this.drift.holds(value)) return value
-    return this.twins.share(value)
+    return this.twins.share(value, taker)
   }
 
   /** A value that the template made, for the outside to keep as its own: with no proxy in it. */
@@ -91,10 +93,12 @@ export class Membrane implements HandleHost, TwinHost {
 
   get(real: object, key: PropertyKey, isCopy: boolean): unknown {
     if (!this.journal.isRunning) refuseLateLoad(real, key)
-    if (isCopy || this.twins.isWatching || this.classFields.isPending) {
+    if (isCopy && fieldsOf(real)?.has(key as string)) {
+      return this.toTemplate(this.journal.step(this.#copy, real, key))
+    }
+    if (this.twins.isWatching || this.classFields.isPending) {
       const getter = getterOf(real, key)
       if (getter && !isFieldGetter(getter)) return this.#cross(this.#runGetter, real, key)
-      if (isCopy) return this.toTemplate(this.journal.step(this.#copy, real, key))
     }
     return this.toTemplate(this.journal.step(read, real, key))
   }
@@ -104,21 +108,19 @@ export class Membrane implements HandleHost, TwinHost {
   }
 
   change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean {
-    const detail = [operation, key, ...values.map((value) => this.toOutside(value))]
+    const detail = [operation, key, ...values.map((value) => this.toOutside(value, real))]
     return this.#cross(this.#change, real, detail) as boolean
   }
 
   call(fn: object, receiver: unknown, args: unknown[]): unknown {
-    // Inside a partial, `it` is the template's own object. Few helpers need a twin of it.
-    const needsReceiver = handleOf(receiver) !== undefined || usesThis(fn as AnyFunction)
-    const self = needsReceiver ? this.toOutside(receiver) : undefined
+    const self = this.#receiverFor(fn as AnyFunction, receiver)
     const detail = [fn, self]
-    for (const arg of args) detail.push(this.toOutside(arg))
+    for (const arg of args) detail.push(this.toOutside(arg, Array.isArray(self) ? self : fn))
     return this.#cross(this.#call, isObject(self) ? self : fn, detail, Array.isArray(self))
   }
 
   construct(fn: object, args: unknown[]): object {
-    const detail = args.map((arg) => this.toOutside(arg))
+    const detail = args.map((arg) => this.toOutside(arg, fn))
     return this.#cross(this.#construct, fn, detail) as object
   }
 
@@ -139,10 +141,19 @@ export class Membrane implements HandleHost, TwinHost {
     return this.journal.step(list, real, undefined).map((item) => this.toTemplate(item))
   }
 
+  #receiverFor(fn: AnyFunction, receiver: unknown): unknown {
+    const real = handleOf(receiver)?.real
+    if (real) return real
+    if (!usesThis(fn)) return undefined
+    return isPlainObject(receiver)
+      ? this.#receivers.viewOf(receiver, this)
+      : this.toOutside(receiver, fn)
+  }
+
   #admit(value: object, isKnown: boolean): unknown {
-    if (handleOf(value)?.host === this) return value
-    const own = this.twins.insideOf(value)
+    const own = this.#receivers.ownerOf(value) ?? this.twins.insideOf(value)
     if (own) return own
+    if (handleOf(value)?.host === this) return value
     if (typeof value === 'function') {
       const direct = templateSideMethods.get(value) ?? (isGlobalClass(value) ? value : undefined)
       if (direct) return direct
@@ -195,19 +206,18 @@ export class Membrane implements HandleHost, TwinHost {
     this.#runOutside(() => Reflect.construct(fn as AnyFunction, args))
 
   readonly #call = (_: object, [fn, receiver, ...args]: unknown[]): unknown => {
-    let result: unknown
     try {
-      return (result = this.#runOutside(() => Reflect.apply(fn as AnyFunction, receiver, args)))
+      return this.#runOutside(() => Reflect.apply(fn as AnyFunction, receiver, args))
     } finally {
-      if (this.journal.stop && this.journal.isRunning) {
-        // An async helper turns the miss into a rejection.
-        abandon(result)
-        if ((fn as AnyFunction).name === 'next' || [receiver, ...args].some(isIterator)) {
-          this.refuse(
-            'needed unloaded data while outside code used up an iterator. ' +
-              'Load it first with preload(records, name), or pass an array',
-          )
-        }
+      const isInterrupted = this.journal.stop && this.journal.isRunning
+      if (
+        isInterrupted &&
+        ((fn as AnyFunction).name === 'next' || [receiver, ...args].some(isIterator))
+      ) {
+        this.refuse(
+          'needed unloaded data while outside code used up an iterator. ' +
+            'Load it first with preload(records, name), or pass an array',
+        )
       }
     }
   }

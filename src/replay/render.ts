@@ -17,10 +17,13 @@ import { Membrane } from './membrane.js'
 /** The journal may hold this many steps, or 32 for each of `maxRecords`: about 250 MB. */
 const MAX_STEPS = 8_000_000
 
-/** Thrown through the template to stop its run. No Error, whose stack trace would be the cost. */
+/** Thrown through the template to stop its run. It has no stack trace, which would be the cost. */
 class Stop {
   name = 'PreludeMiss'
-  message = 'The template stops here, and runs again when its data is loaded.'
+  message =
+    'A template stops here, and runs again when its data is loaded. If you see this, an async ' +
+    'function read a prelude or relation during a render. Load that first with preload().'
+  stack = `${this.name}: ${this.message}`
 }
 
 /** Runs a synchronous template again and again, loading what it misses, until it finishes. */
@@ -124,14 +127,20 @@ export class Render implements Reader, JournalHost {
     throw this.journal.isRunning ? (this.journal.stop ??= new Stop()) : error
   }
 
-  depart(subject: unknown, detail: unknown): never {
+  reveal(error: unknown): unknown {
+    return this.membrane.toTemplate(error, true)
+  }
+
+  depart(subject: unknown, detail: unknown, isInCallback: boolean): never {
     const name: unknown = Array.isArray(detail) ? detail.find(isObject) : detail
     const step = typeof name === 'function' ? `${name.name}()` : describe(name ?? subject)
+    const fix = isInCallback
+      ? 'A helper gave its callback other values the second time. Load the data with preload() before that helper, or wrap what differs in once(() => …).'
+      : 'Wrap what differs from run to run, such as a global counter or a random id, in once(() => …).'
     return this.fail(
       new ReplayError(
         `The template${this.#name()} ran again to load ${this.#lastMiss}, and did not repeat ` +
-          `its earlier run (near ${step}). Wrap what differs from run to run, such as a global ` +
-          'counter or a random id, in once(() => …).',
+          `its earlier run (near ${step}). ${fix}`,
       ),
     )
   }
@@ -245,7 +254,10 @@ export class Render implements Reader, JournalHost {
     for (const link of chain) {
       const place = this.#thrown.get(link)
       if (place) return new BatchError(place, link, messageOf(error))
-      if (link instanceof Error && 'cause' in link) chain.add(link.cause)
+      if (!(link instanceof Error && 'cause' in link)) continue
+      const real = handleOf(link.cause)?.real
+      if (real) Reflect.set(link, 'cause', real)
+      chain.add(link.cause)
     }
     return error
   }

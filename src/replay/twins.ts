@@ -1,25 +1,25 @@
-import { withInertRelations } from '../core/accessors.js'
 import { describe } from '../core/errors.js'
 import { shapeOf, type Shape } from '../core/shapes.js'
-import { usesThis, type AnyFunction } from '../core/values.js'
+import type { AnyFunction } from '../core/values.js'
+import { standIn } from './callbacks.js'
 import { fingerprintOf } from './foreign.js'
 import type { Journal } from './journal.js'
+import { Watch } from './watch.js'
 
-/** How many twins are kept in step at every call. Without a bound, a page would be quadratic. */
-const WATCHED = 16
 /** A large twin leaves the watch once this many of its entries have been compared. */
 const CREDIT = 20_000
 
 export interface TwinHost {
   readonly journal: Journal
   toTemplate(value: unknown): unknown
-  toOutside(value: unknown): unknown
+  /** `taker` is the helper or container that gets the value. */
+  toOutside(value: unknown, taker: unknown): unknown
   /** Ends the render. `problem` completes the sentence "The template …". */
   refuse(problem: string): never
 }
 
 /** An object or function that the template made, and what the outside was given for it. */
-class Twin {
+export class Twin {
   /** The template's object. Each run makes its own, and binds it here. */
   inside!: object
   /** The same object in every run, with no proxy in it. */
@@ -30,6 +30,7 @@ class Twin {
   outsideContents: unknown[] = []
   current = 0
   children: Twin[] = []
+  taker: unknown
   credit = 0
   pass = 0
 
@@ -40,15 +41,15 @@ function createTwin(shape: Shape | undefined): Twin {
   return new Twin(shape)
 }
 
-/** Steps that do nothing, recorded so that a run with other values departs from the journal. */
+/** A step that does nothing, recorded so that a run with other contents departs from the journal. */
 function fill(): void {}
-function giveBack(): void {}
 
 /**
  * What a template makes dies with its run, yet the outside may keep it. So the outside gets a twin
  * that lasts: a copy of plain data, a stand-in for a function. At each crossing between the two
- * sides, changes are carried over for the twins used last. A change to any other twin is found
- * later, and is an error: outside code may have seen stale contents meanwhile.
+ * sides, changes are carried over for the twins used last: for all of them, a page would take
+ * quadratic time. A change to any other twin is found later, and is an error, since outside code
+ * may have seen stale contents meanwhile.
  */
 export class Twins {
   /** Grows whenever a twin is involved. A section of a run in which it did not can be skipped. */
@@ -56,7 +57,7 @@ export class Twins {
   readonly #host: TwinHost
   readonly #byOutside = new Map<unknown, Twin>()
   #byInside = new Map<unknown, Twin>()
-  #watched = new Set<Twin>()
+  #watched = new Watch<Twin>()
   #run = 0
   #crossings = 0
   #pass = 0
@@ -68,18 +69,19 @@ export class Twins {
   }
 
   get isWatching(): boolean {
-    return this.#watched.size > 0
+    return this.#watched.items.length > 0
   }
 
   beginRun(): void {
     this.#run++
     this.#byInside = new Map()
-    this.#watched = new Set()
+    this.#watched = new Watch()
   }
 
   /** The outside's version of something that the template made. It is filled at the crossing. */
-  share(value: object): object {
+  share(value: object, taker: unknown): object {
     const twin = this.#byInside.get(value) ?? this.#bind(value)
+    twin.taker = taker
     if (this.#found) this.#found.push(twin)
     else this.#watch(twin)
     return twin.outside
@@ -94,16 +96,20 @@ export class Twins {
     return twin.inside
   }
 
+  isCurrent(twin: Twin): boolean {
+    return twin.run === this.#run
+  }
+
   isCallback(value: unknown): boolean {
     return typeof value === 'function' && this.#byOutside.has(value)
   }
 
   /** Before outside code runs: carries the template's changes out. */
   crossOut(): void {
-    const pass = ++this.#pass
-    for (const twin of this.#watched) {
-      if (twin.credit < 0) this.#unwatch(twin)
-      else twin.credit -= this.#push(twin, pass, 1)
+    if (this.isWatching) {
+      for (const twin of this.#watched.items.filter(({ credit }) => credit < 0)) this.#unwatch(twin)
+      const pass = ++this.#pass
+      for (const twin of this.#watched.items) twin.credit -= this.#push(twin, pass, 1)
     }
     this.#crossings++
   }
@@ -111,7 +117,7 @@ export class Twins {
   /** After outside code ran: carries its changes in. */
   crossIn(): void {
     const pass = ++this.#pass
-    for (const twin of this.#watched.size > 0 ? [...this.#watched] : []) this.#pull(twin, pass)
+    for (const twin of this.#watched.items) this.#pull(twin, pass)
   }
 
   /** At the end of a finished run, the outside gets the last changes. */
@@ -129,7 +135,9 @@ export class Twins {
     const shape = typeof value === 'function' ? undefined : (shapeOf(value) ?? this.#opaque)
     const twin = this.#host.journal.step(createTwin, shape, undefined)
     if (twin.run < 0) {
-      twin.outside = shape ? shape.create(value) : this.#standIn(twin, value as AnyFunction)
+      twin.outside = shape
+        ? shape.create(value)
+        : standIn(this.#host, this, twin, value as AnyFunction)
       this.#byOutside.set(twin.outside, twin)
     } else if (shape === this.#opaque && value !== twin.outside && !fingerprintOf(value)) {
       this.#host.refuse(
@@ -156,45 +164,16 @@ export class Twins {
     },
   }
 
-  #standIn(twin: Twin, first: AnyFunction): AnyFunction {
-    return new Proxy(first, {
-      apply: (_, receiver: unknown, args: unknown[]) => {
-        const { journal } = this.#host
-        if (twin.run !== this.#run || (journal.stop && !journal.isRunning)) {
-          this.#host.refuse(
-            'gave a function to outside code, which called it when its run was over. ' +
-              'Make it with once(() => (…) => …)',
-          )
-        }
-        const detail = [usesThis(twin.inside as AnyFunction) ? receiver : undefined, ...args]
-        if (!journal.isRunning || !journal.outside) return this.#callBack(twin, detail)
-        this.crossIn()
-        return withInertRelations(false, () => journal.visit(this.#callBack, twin, detail))
-      },
-    })
-  }
-
-  readonly #callBack = (twin: Twin, detail: unknown[]): unknown => {
-    const host = this.#host
-    this.uses++
-    const [receiver, ...args] = detail.map((value) => host.toTemplate(value))
-    const result = host.toOutside(Reflect.apply(twin.inside as AnyFunction, receiver, args))
-    this.crossOut()
-    host.journal.step(giveBack, twin, [result])
-    return result
-  }
-
   #watch(twin: Twin): void {
     this.uses++
     if (!twin.shape) return
     twin.credit = CREDIT
-    this.#watched.delete(twin)
-    this.#watched.add(twin)
-    if (this.#watched.size > WATCHED) this.#unwatch(this.#watched.values().next().value!)
+    const oldest = this.#watched.add(twin, twin.taker)
+    if (oldest) this.#unwatch(oldest)
   }
 
   #unwatch(twin: Twin): void {
-    this.#watched.delete(twin)
+    this.#watched.remove(twin)
     this.#push(twin, ++this.#pass)
   }
 
@@ -248,7 +227,7 @@ export class Twins {
     twin.insideContents = contents
     this.#found = twin.children = []
     try {
-      return contents.map((value) => this.#host.toOutside(value))
+      return contents.map((value) => this.#host.toOutside(value, twin.taker))
     } finally {
       this.#found = undefined
     }
@@ -264,8 +243,10 @@ export class Twins {
     if (isSame(shape.read(twin.inside), insideContents)) {
       if (isSame(shape.read(twin.outside), twin.outsideContents)) return
     }
+    const taker =
+      typeof twin.taker === 'function' && twin.taker.name ? `${twin.taker.name}()` : 'outside code'
     this.#host.refuse(
-      `handed ${describe(twin.inside)} to outside code, and it was changed much later. ` +
+      `handed ${describe(twin.inside)} to ${taker}, and it was changed much later. ` +
         'Hand over a copy, or make it with once(() => …)',
     )
   }

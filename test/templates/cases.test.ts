@@ -1,0 +1,404 @@
+import { inspect } from 'node:util'
+import { Eta } from 'eta'
+import { createViews, definePrelude, definePreludeMethod, ReplayError } from 'eta-prelude'
+import { describe, expect, it } from 'vitest'
+import { blogModels, createBlog } from '../support/blog.js'
+import { useDatabase } from '../support/databases.js'
+import { failureOf, render } from '../support/views.js'
+
+const sql = useDatabase(createBlog)
+
+function models() {
+  const blog = blogModels(sql.db)
+  Object.defineProperty(blog.Post.prototype, 'byline', {
+    get() {
+      return `by ${this.author?.name}`
+    },
+  })
+  return blog
+}
+
+class Counter {
+  #count = 0
+  next2() {
+    return ++this.#count
+  }
+  get tick() {
+    return ++this.#count
+  }
+}
+
+class Presenter {
+  #post
+  constructor(post) {
+    this.#post = post
+  }
+  get label() {
+    return this.#post.author.name
+  }
+}
+
+/** The locals of a case, and `effects`, which shows all that a template can change. */
+function world(posts, Post) {
+  const queue = ['hello']
+  const log = []
+  const kept = []
+  let id = 0
+  const state = {
+    scripts: [],
+    seen: new Set(),
+    stats: { rows: 0 },
+    session: { notice: 'saved' },
+    list: [],
+    slots: {},
+  }
+  const locals = {
+    ...state,
+    posts,
+    Post,
+    Presenter,
+    inspect,
+    others: posts.slice(),
+    pinned: posts[1],
+    selected: new Set([posts[2]]),
+    map: new Map(posts.map((post) => [post.id, post])),
+    frozen: Object.freeze({ list: Object.freeze([Object.freeze({ post: posts[0] })]) }),
+    counter: new Counter(),
+    presenters: posts.map((post) => new Presenter(post)),
+    when: new Date(1234567),
+    pattern: /post/g,
+    bytes: Buffer.from('abc'),
+    type: String,
+    generated: (function* () {
+      yield* posts
+    })(),
+    req: {
+      queue,
+      flash() {
+        return this.queue.splice(0)
+      },
+    },
+    flash: () => queue.splice(0).join(),
+    uid: () => ++id,
+    log: (text) => void log.push(text),
+    addScript: (name) => void state.scripts.push(name),
+    card: (body) => `[${body()}]`,
+    each: (items, visit) => items.forEach((item) => visit({ item })),
+    form(body) {
+      const fields = []
+      body({ field: (name) => fields.push(name) })
+      return fields.join('+')
+    },
+    nameOf: (post) => post.author.name,
+    safely(post) {
+      try {
+        return post.author.name
+      } catch {
+        return 'unknown'
+      }
+    },
+    pick(options) {
+      const { label } = options
+      delete options.label
+      return label + options.post.tags.length
+    },
+    isReal: (value) => posts.includes(value.post ?? value[0] ?? value),
+    fill: (list) => list.push(list.length),
+    keep: (value) => void kept.push(value),
+    show: () => JSON.stringify(kept),
+    same: (value) => value,
+    url: (params) => String(new URLSearchParams(params)),
+    tag: (strings, ...values) => String.raw(strings, ...values),
+    fail() {
+      throw new Error(`failure ${++id}`)
+    },
+    reject(post) {
+      throw Object.assign(new Error('invalid'), { post, reasons: ['a', 'b'] })
+    },
+    totalOf: (list) => list.total,
+    source: (fn) => `(${fn})()`,
+    visits: 0,
+    visit() {
+      return ++this.visits
+    },
+  }
+  const effects = () => ({
+    ...state,
+    slots: Object.keys(state.slots),
+    queue,
+    log,
+    id,
+    kept,
+    visits: locals.visits,
+    order: posts.map((post) => [post.id, post.shown]),
+  })
+  return { locals, effects }
+}
+
+const partials = {
+  '@layout':
+    '<%~ it.body %>|<%~ block("side") %>|<%= it.scripts.join() %><%= it.others[0].tags.length %><%= it.uid() %><%= it.nav?.push(1) %>',
+  '@row': '<%= it.uid() %><%= it.visit() %><%= it.post.author.name %><%= it.rows?.push(1) %>',
+  '@sum': '<% undeclaredSum += it.post.id %>',
+  '@thread':
+    '<%= it.uid() %>(<% for (const comment of it.comment.replies) { %><%~ include("@thread", { comment }) %><% } %>)',
+}
+
+function engine() {
+  const eta = new Eta()
+  for (const [name, source] of Object.entries(partials)) eta.loadTemplate(name, source)
+  return eta
+}
+
+const FIRST = '<%= it.others[0].comments.length %>'
+const SECOND = '<%= it.others[1].firstTag.name %>'
+const placements = (part) => [part + FIRST + SECOND, FIRST + part + SECOND, FIRST + SECOND + part]
+
+async function bothWays(source) {
+  const { Post } = models()
+  const graph = '[author, tags, firstTag, comments.replies.^]'
+  const plain = world(await Post.query().withGraphFetched(graph), Post)
+  const lazy = world(await Post.query(), Post)
+  const expected = engine().renderString(source, plain.locals)
+  sql.queries.length = 0
+  const html = await createViews(engine()).renderString(source, lazy.locals)
+  expect(html).toBe(expected)
+  expect(lazy.effects()).toEqual(plain.effects())
+  // Six posts, so any N+1 would repeat a statement.
+  expect(sql.queries.filter((text) => /from .(users|tags)/.test(text)).length).toBeLessThanOrEqual(
+    3,
+  )
+}
+
+describe('the page and its effects are those of plain Eta', () => {
+  it.each([
+    '<%= it.flash("info") %>',
+    '<%= it.req.flash() %>',
+    '<%= it.uid() %> <%= it.uid() %> <%= it.counter.next2() %> <%= it.counter.tick %> <%= it.visit() %>',
+    '<% layout("@layout"); it.addScript("a"); it.scripts.push("b") %>',
+    '<% layout("@layout", { nav: [] }); block("side", () => { %><%= it.uid() + it.posts[0].author.name %><% }) %>',
+    '<% it.posts.reverse() %><%= it.posts[0].author.name %>',
+    '<%= it.posts.shift().author.name %><%= it.posts.splice(1, 2).map((post) => post.author.name) %>',
+    '<% it.posts.sort((a, b) => b.tags.length - a.tags.length) %><%= it.posts.map((post) => post.id) %>',
+    '<% for (const post of it.posts) { it.seen.add(post.id); it.stats.rows++; post.shown = post.author.id } %>',
+    '<%= it.session.notice %><% delete it.session.notice %><%= "notice" in it.session %>',
+    '<% let total = 0; for (const post of it.posts) total += post.tags.length + post.author.id %><%= total %>',
+    '<% try { %><%= it.posts[0].author.name %><% } catch { it.log("x") } finally { it.log("done") } %>',
+    '<%= it.safely(it.posts[0]) %>',
+    '<% try { it.fail() } catch (error) { it.log(error.message) } %>',
+    '<% for (const post of it.posts) { %><%~ it.card(() => capture(() => { %><%= it.uid() %><%= post.author.name %><% })) %><% } %>',
+    '<% it.each(it.posts, (entry) => { it.isReal(entry.item); it.same(entry) %><%= it.uid() + entry.item.author.name %><% }) %>',
+    '<%= it.form((f) => { f.field("a"); f.field(it.posts[0].author.name); f.field(it.posts[0].tags.length) }) %>',
+    '<% for (const post of it.posts) { %><%~ include("@row", { post }) %><% } %>',
+    '<% const rows = []; for (const post of it.posts) { %><%~ include("@row", { post, rows }) %><% } %><%= rows %>',
+    '<%~ include("@thread", { comment: it.posts[0].comments[0] }) %>',
+    '<%= it.frozen.list[0].post.author.name %> <% it.frozen.x = 1 %><%= Object.isFrozen(it.frozen) %> <%= Object.keys(it.frozen.list) %>',
+    '<% for (const [id, post] of it.map) { %><%= id + post.author.name %><% } %>',
+    '<% it.map.forEach((post) => { it.map.delete(6) %><%= post.author.name %><% }); it.map.clear() %><%= it.map.size %>',
+    '<% for (const post of it.generated) { %><%= post.author.name %><% } %>',
+    '<%= it.posts.includes(it.pinned) %> <%= it.posts.indexOf(it.pinned) %> <%= it.posts[1] === it.pinned %>',
+    '<%= it.posts.map((post) => it.selected.has(post)) %> <%= it.posts[0] instanceof it.Post %>',
+    '<%= Array.isArray(it.posts[0].tags) %> <%= it.posts.constructor === Array %> <%= it.type === String %>',
+    '<%= it.posts.map(it.nameOf) %> <%= it.posts.map((post) => post.byline) %>',
+    '<%= it.presenters.map((presenter) => presenter.label) %> <%= new it.Presenter(it.pinned).label %>',
+    '<%= it.isReal(it.pinned) %> <%= it.isReal({ post: it.pinned }) %> <%= it.isReal([it.pinned]) %>',
+    '<% const { author: { name }, tags: [tag] } = it.posts[0] %><%= name + tag.name %>',
+    '<%= it.posts[0].comments[0].body %><%~ it.posts[0].comments[0].body %>',
+    '<% it.posts[0].comments.reverse() %><%= it.posts[0].comments.map((comment) => comment.id) %>',
+    '<%= new Date(it.when).getTime() %> <%= "a post".replace(it.pattern, "x") %> <%= it.bytes.toString("hex") %>',
+    '<% const a = []; it.fill(a); it.posts[0].author; a.push(9); it.fill(a) %><%= a %>',
+    '<% const o = { n: 0 }; it.list.push(o); it.posts[0].author; o.n++ %><%= it.list[0].n %><%= it.list.includes(o) %>',
+    '<% const o = { n: 0 }; it.keep(o); o.n++ %><%= it.show() + it.posts[0].author.id %><% o.n-- %><%= it.same(o) === o %>',
+    '<% const params = {}; for (const post of it.posts) { params.by = post.author.id %><%= it.url(params) + it.uid() %><% } %>',
+    '<%= it.pick({ label: "tags:", post: it.pinned }) %>',
+    '<%= it.tag`a\\n${it.uid()}` %> <%= it.same(new Date(5)).getTime() %> <%= it.same(/a/g).flags %>',
+    '<% let n = 0; it.slots.footer = () => ++n + it.pinned.author.name %><%= it.card(it.slots.footer) + it.slots.footer() + n %>',
+    '<% const once = 1, preload = 2; let withPrelude = 3; function renderCollection() { return 4 } %><%= once + preload + withPrelude + renderCollection() %>',
+    '<%= new Date(0).constructor === Date %> <%= new Date() instanceof Date %> <%= Date.UTC(2000, 1) %>',
+    '<% try { it.reject(it.pinned) } catch (error) { %><%= error.post === it.pinned %><%= error.reasons.shift() %><% } %>',
+    '<% const mine = new Error("mine"); try { it.card(() => { throw mine }) } catch (error) { %><%= error === mine %><% } %>',
+    '<% const a = [1]; a.total = 9 %><%= it.totalOf(a) %><%= it.source(function named() { return 1 }) %>',
+    '<% const copy = structuredClone(it.stats); copy.rows++ %><%= copy.rows + it.stats.rows %>',
+    '<% const crumb = {}; it.list.push(crumb); for (let i = 0; i < 50; i++) it.url({ i }); crumb.active = true %>',
+    '<% const box = new (class { #n = 0; add() { return ++this.#n } })(); for (let i = 0; i < 50; i++) { %><%~ include("@row", { post: it.pinned, box }) + box.add() %><% } %>',
+    '<% undeclaredSum = 0; for (const post of it.posts) { %><%~ include("@sum", { post }) %><% } %><%= it.pinned.author.id + undeclaredSum %>',
+    '<% it.title = (it.title ?? "") + "x" %><%= it.title %>',
+  ])('%s', async (part) => {
+    for (const source of placements(part)) await bothWays(source)
+  })
+})
+
+describe('what cannot be repeated exactly is refused', () => {
+  it.each([
+    ['<% it.when.setDate(it.when.getDate() + 1) %>', /instance of Date.*was changed/],
+    ['<% it.pattern.test("a post") %>', /instance of RegExp.*was changed/],
+    ['<% it.bytes[0]++ %>', /instance of Buffer.*was changed/],
+    ['<% it.log(crypto.randomUUID()) %>', /Post\.comments.*near log\(\).*once/],
+    ['<% it.stats.id = crypto.randomUUID() %>', /once/],
+    ['<% it.keep({ id: crypto.randomUUID() }) %>', /once/],
+    ['<% it.keep(new (class Box { #n = 0 })()) %>', /made an instance of Box.*once/],
+    [
+      '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) it.keep({}); o.n++; it.show() %>',
+      /to keep\(\).*changed much later/,
+    ],
+    ['<% it.form((f) => { it.same(f); it.pinned.author }) %>', /preload\(\) before that helper/],
+    ['<% Object.freeze(it.stats) %>', /Freeze a copy/],
+  ])('%s', async (part, message) => {
+    const { Post } = models()
+    const source = `<% try { %>${part}${FIRST}<% } catch {} %>`
+    const error = await failureOf(render(source, world(await Post.query(), Post).locals))
+    expect(error).toBeInstanceOf(ReplayError)
+    expect(error.message).toMatch(message)
+  })
+
+  it('an outside generator that reads unloaded data', async () => {
+    const posts = await models().Post.query()
+    function* names() {
+      for (const post of posts) yield post.author.name
+    }
+    const source = '<%= [...it.names()] %>'
+    await expect(render(source, { posts, names })).rejects.toThrow(/iterator.*preload/)
+    expect(await render(`<% preload(it.posts, 'author') %>${source}`, { posts, names })).toBe(
+      'user1,user2,user3,user1,user2,user3',
+    )
+  })
+
+  it('two renders that write one property of a shared local', async () => {
+    const [post] = await models().Post.query()
+    const page = {}
+    const source = '<% it.page.title = it.title %><%= it.post.author.name + it.page.title %>'
+    const [a, b] = await Promise.allSettled(
+      ['A', 'B'].map((title) => render(source, { post, page, title })),
+    )
+    expect(a.reason.message).toMatch(/wrote the property "title"/)
+    expect(b.value).toBe('user1B')
+  })
+
+  it('a new closure as an argument, unless once() makes it', async () => {
+    const { Post } = models()
+    definePreludeMethod(Post, 'test', (_, { args: [fn] }) => fn)
+    const posts = await Post.query()
+    await expect(render('<%= it.posts[0].test((post) => post.id) %>', { posts })).rejects.toThrow(
+      /Post\.test.*once/,
+    )
+    const source =
+      '<% const fn = once(() => (post) => post.id) %><%= it.posts.map((post) => post.test(fn)) %>'
+    expect(await render(source, { posts })).toBe('1,2,3,4,5,6')
+  })
+})
+
+describe('what differs from run to run', () => {
+  it('a date made in the template is one argument', async () => {
+    const { Post } = models()
+    const calls = []
+    definePreludeMethod(Post, 'since', async (posts, { args }) => {
+      calls.push(args)
+      await new Promise((resolve) => setTimeout(resolve, 5))
+      return () => args[0].getTime()
+    })
+    const html = await render(
+      '<% const date = new Date(Date.now() - 864e5), now = new Date() %><%= it.posts.every((post) => post.since(date, { limit: 3, now }) === +date) %>',
+      { posts: await Post.query() },
+    )
+    expect(html).toBe('true')
+    expect(calls).toEqual([[expect.any(Date), { limit: 3, now: expect.any(Date) }]])
+  })
+
+  it('a shuffle shows every record once, and the globals are left as they were', async () => {
+    const before = [Date, Math.random, Date.prototype.constructor]
+    const html = await render(
+      '<% for (const post of it.posts.sort(() => Math.random() - 0.5)) { post.author; post.tags %><%= post.id %><% } %>',
+      { posts: await models().Post.query() },
+    )
+    expect([...html].sort().join('')).toBe('123456')
+    expect([Date, Math.random, Date.prototype.constructor]).toEqual(before)
+  })
+
+  it('once() runs its function once at each place, with its effects and its result', async () => {
+    const { Post } = models()
+    const { locals, effects } = world(await Post.query(), Post)
+    const html = await render(
+      `<% const list = once(() => [it.uid(), it.pinned.author]); list.push(0)
+          for (const post of it.posts) it.log(once(() => crypto.randomUUID()) + post.tags.length)
+       %><%= list.length %> <%= list[1] === it.pinned.author %>`,
+      locals,
+    )
+    expect(html).toBe('3 true')
+    expect(effects().id).toBe(1)
+    expect(new Set(effects().log).size).toBe(6)
+  })
+
+  it('a finished partial runs again if its data differs', async () => {
+    const eta = new Eta()
+    eta.loadTemplate('@label', '<%= it.id %>')
+    const html = await createViews(eta).renderString(
+      '<% const id = crypto.randomUUID() %><%~ include("@label", { id }) %> <%= it.post.author && id %>',
+      { post: await models().Post.query().first() },
+    )
+    expect(html).toMatch(/^(\S{36}) \1$/)
+  })
+})
+
+describe('records', () => {
+  it('show in JSON and its kin as they were handed in, with no query', async () => {
+    const { Post } = models()
+    definePrelude(Post, 'score', () => () => 1)
+    const post = await Post.query().withGraphFetched('tags').first()
+    const source =
+      '<%~ JSON.stringify(it.post) + JSON.stringify({ ...it.post }) + Object.keys(it.post) + it.inspect(it.post) + JSON.stringify(it.post.$clone()) %><% let n = 0; it.post.$traverse(() => n++) %><%= n %>'
+    const expected = new Eta().renderString(source, { post, inspect })
+    sql.queries.length = 0
+    expect(await render(source, { post, inspect })).toBe(expected)
+    expect(sql.queries).toEqual([])
+    expect(await render(`<% it.post.author; it.post.score %>${source}`, { post, inspect })).toBe(
+      expected,
+    )
+  })
+
+  it('show through util.inspect reached without the locals', async () => {
+    const post = await models().Post.query().first()
+    const eta = new Eta({ functionHeader: 'const { inspect } = process.getBuiltinModule("util")' })
+    expect(await createViews(eta).renderString('<%~ inspect(it.post) %>', { post })).toBe(
+      inspect(post),
+    )
+  })
+
+  it('with class fields count as unloaded, for outside code too', async () => {
+    const { Post } = models()
+    class Typed extends Post {
+      author
+      tags
+      score
+    }
+    definePrelude(Typed, 'score', () => (post) => post.id * 2)
+    const posts = await Typed.query().limit(2)
+    const before = inspect(posts)
+    sql.queries.length = 0
+    const html = await render(
+      '<%= Object.keys({ ...it.posts[0] }) %> <%= it.posts.map((post) => post.byline + post.score + post.author.id) %> <%= Object.keys(it.posts[0]) %>',
+      { posts },
+    )
+    const keys = Object.keys(posts[0])
+    expect(html).toBe(`${keys} by user121,by user242 ${keys}`)
+    expect(sql.queries).toHaveLength(1)
+    expect(inspect(posts)).toBe(before)
+  })
+
+  it('that no search can reach still load their relations', async () => {
+    const presenter = new Presenter(await blogModels(sql.db).Post.query().first())
+    expect(await render('<%= it.presenter.label %>', { presenter })).toBe('user1')
+  })
+
+  it.each([null, 0, false, '', undefined])(
+    'a value of %j is falsy, and loads once',
+    async (value) => {
+      const { Post } = models()
+      let calls = 0
+      definePrelude(Post, 'value', () => (calls++, () => value))
+      const source =
+        '<% for (const post of it.posts) { %><%= post.value || post.value ? "y" : "n" %><% } %>'
+      expect(await render(source, { posts: await Post.query() })).toBe('nnnnnn')
+      expect(calls).toBe(1)
+    },
+  )
+})
