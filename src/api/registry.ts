@@ -1,3 +1,4 @@
+import { Entries } from '../core/entries.js'
 import { BatchError, describe, PreludeError } from '../core/errors.js'
 import { fieldsOf, requireField, type Field } from '../core/fields.js'
 import { aBoolean, defaultSettings, withOptions } from '../core/options.js'
@@ -95,7 +96,7 @@ export function createRegistry(options?: Options): Registry {
       if (typeof fn !== 'function') {
         throw new PreludeError(`registry.run() needs a function to run, but got ${describe(fn)}.`)
       }
-      const render = new Render(registry, undefined)
+      const render = new Render(registry, undefined, new Entries())
       return render.complete(checkLocals('registry.run()', locals), (data) => {
         // `fn` may reach real records through its closure.
         render.membrane.classFields.uncover()

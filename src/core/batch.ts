@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { setImmediate } from 'node:timers/promises'
 import type { Collections } from './collections.js'
+import type { Entry } from './entries.js'
 import { PreludeError } from './errors.js'
 import { labelOf, orm, type Access, type BatchTools } from './fields.js'
 import { argsKey } from './keys.js'
@@ -31,7 +32,7 @@ export interface BatchHost {
 
 /** One load of a slot for many records. It takes more records until it starts, a tick later. */
 export class Batch {
-  readonly records: object[] = []
+  readonly members: Entry[] = []
   /** Values that records of the same collection held already. They join the result's. */
   readonly held: unknown[] = []
   /** Never rejects: a failure is stored as the records' value. */
@@ -97,36 +98,39 @@ export class Batch {
   }
 
   async #run(given: readonly unknown[]): Promise<void> {
-    const { field, values } = this.slot
+    const { slot, members, held } = this
+    const { field } = slot
     const snapshot = copyData(given)
     await (this.#report.id % YIELD_EVERY === 0 ? setImmediate() : undefined)
     // The caller may have reused an options object for its next load meanwhile.
     const args = argsKey(given) === this.slot.argsKey ? given : snapshot
     this.started = true
-    this.#report.records = this.records.length
+    this.#report.records = members.length
 
-    const loaded = new Set(this.held)
-    const size = Math.min(field.batchSize ?? Infinity, this.records.length)
-    const results: [object[], unknown[]][] = []
-    for (let start = 0; start < this.records.length; start += size) {
+    const size = Math.min(field.batchSize ?? Infinity, members.length)
+    let values: unknown[] = []
+    for (let start = 0; start < members.length; start += size) {
       this.#limits.check()
-      results.push(await this.#call(this.records.slice(start, start + size), args))
+      const records = members.slice(start, start + size).map(({ object }) => object)
+      const next = await this.#call(records, args)
+      if (start === 0) values = next
+      else for (const value of next) values.push(value)
     }
-    for (const [records, outcomes] of results) {
-      records.forEach((record, index) => {
-        const value = outcomes[index]
-        // `clear` or `prime` may have overtaken this batch.
-        if (values.get(record) === this) values.set(record, value)
-        if (value instanceof Failure) this.#report.error ??= value.error
-        else if (typeof value === 'object' && value !== null) loaded.add(value)
-      })
-    }
+    members.forEach((entry, index) => {
+      const value = values[index]
+      // `clear` or `prime` may have overtaken this batch.
+      if (entry.get(slot) === this) entry.set(slot, value)
+      if (value instanceof Failure) this.#report.error ??= value.error
+      else if (typeof value === 'object') held.push(value)
+    })
     this.#waitsFor.clear()
-    const collection = this.#host.collections.add([...loaded], 'loaded', this.#report.id)
-    this.#limits.countRecords(collection.records.length, field, this.#request)
+    const collection = this.#host.collections.add(held, 'loaded', this.#report.id)
+    this.#limits.countRecords(collection.members.length, field, this.#request)
+    members.length = held.length = 0
   }
 
-  async #call(records: object[], args: readonly unknown[]): Promise<[object[], unknown[]]> {
+  /** A value or a Failure for each record. */
+  async #call(records: object[], args: readonly unknown[]): Promise<unknown[]> {
     const { field } = this.slot
     const { id, parent, model, name, template } = this.#report
     const given = records.slice()
@@ -135,11 +139,9 @@ export class Batch {
       const result = await traced(batchChannel, message, async () =>
         field.batchFn(given, this.#tools(given, records[0]!.constructor as Class, args)),
       )
-      // An index counts in the function's own array, which it may have sorted.
-      const ordered = given.length === records.length && isSameSet(given, records) ? given : records
-      return [ordered, valuesOf(field, result, ordered)]
+      return valuesOf(field, result, records, given)
     } catch (error) {
-      return [records, records.map(() => new Failure(error))]
+      return records.map(() => new Failure(error))
     }
   }
 
@@ -157,10 +159,4 @@ export class Batch {
         host.loadAll(records.slice(), name, rest, { ...this.#request, from: this }),
     }
   }
-}
-
-function isSameSet(a: object[], b: object[]): boolean {
-  if (a.every((record, index) => record === b[index])) return true
-  const inA = new Set(a)
-  return b.every((record) => inA.has(record))
 }

@@ -1,4 +1,4 @@
-import type { Collection } from './collections.js'
+import type { Collection } from './entries.js'
 import { inTemplate, NPlusOneError } from './errors.js'
 import { labelOf, type Field } from './fields.js'
 import type { Settings } from './options.js'

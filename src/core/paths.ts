@@ -1,10 +1,10 @@
 import type { Batch, BatchRequest } from './batch.js'
-import { oncePerSearch } from './collections.js'
+import { MISSING } from './entries.js'
 import { describe, PreludeError } from './errors.js'
 import { fieldsOf, requireField } from './fields.js'
-import { MISSING, settled, type Registry } from './registry.js'
+import { settled, type Registry } from './registry.js'
 import { Failure } from './results.js'
-import { findRecords } from './search.js'
+import { findRecords, oncePerSearch } from './search.js'
 import type { Slot } from './slot.js'
 import { isIterable, isObject, isPlainObject, isThenable } from './values.js'
 

@@ -1,4 +1,5 @@
 import { inheritedProperty } from './accessors.js'
+import { MISSING } from './entries.js'
 import { BatchError } from './errors.js'
 import { advance, loadPaths, type Path } from './paths.js'
 import { keepPreloaded } from './preloaded.js'
@@ -22,7 +23,7 @@ export async function preloadPaths(
     advance(registry, records, path, request, (record, slot, value) => {
       const { model, name } = slot.field
       if (value instanceof Failure) throw new BatchError({ model, prelude: name }, value.error)
-      if (slot.values.has(record)) loaded.push([record, slot, value])
+      if (registry.entries.of(record).get(slot) !== MISSING) loaded.push([record, slot, value])
     })
   }
 

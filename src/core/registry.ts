@@ -1,5 +1,6 @@
 import { Batch, type BatchHost, type BatchRequest } from './batch.js'
 import { Collections } from './collections.js'
+import { Entries, MISSING, type Entry } from './entries.js'
 import { PreludeError } from './errors.js'
 import { fieldsOf, labelOf, orm, requireField, type Access, type Field } from './fields.js'
 import { argsKey, valueKey } from './keys.js'
@@ -11,13 +12,11 @@ import { Failure } from './results.js'
 import { Slot } from './slot.js'
 import { ownValue, type Class } from './values.js'
 
-/** What `peek` gives for a value that is not there yet. */
-export const MISSING: unique symbol = Symbol('missing')
-
 /** Holds all that one render, request or job has loaded, and starts batches for the rest. */
 export class Registry implements BatchHost {
   readonly access: Access
-  readonly collections = new Collections()
+  readonly entries = new Entries()
+  readonly collections = new Collections(this.entries)
   limits: Limits
   nPlusOne: NPlusOneWatch
   readonly #slots = new Map<Field, Map<string, Slot>>()
@@ -59,19 +58,21 @@ export class Registry implements BatchHost {
   /** The record's value, a Failure, or MISSING. */
   peek(record: object, slot: Slot): unknown {
     slot.noteRead(record)
-    const value = slot.values.get(record)
-    if (value !== undefined) return value instanceof Batch ? MISSING : value
-    if (slot.values.has(record)) return undefined
+    const entry = this.entries.of(record)
+    const value = entry.get(slot)
+    if (value !== MISSING) return value instanceof Batch ? MISSING : value
     const own = this.#own(record, slot)
     if (own !== undefined) return own
-    return this.#adoptPreloaded(record, slot) ? slot.values.get(record) : MISSING
+    if (this.#preloaded(record, slot)) this.#adoptPreloaded(entry, slot)
+    return entry.get(slot)
   }
 
   /** Starts what it takes to load a MISSING value, and returns the batches to wait for. */
   request(record: object, slot: Slot, args: readonly unknown[], request: BatchRequest): Batch[] {
-    const loading = slot.values.get(record)
-    const batches = loading instanceof Batch ? [loading] : this.#start(record, slot, args, request)
-    request.from?.waitFor(slot.values.get(record) as Batch)
+    const entry = this.entries.of(record)
+    const loading = entry.get(slot)
+    const batches = loading instanceof Batch ? [loading] : this.#start(entry, slot, args, request)
+    request.from?.waitFor(entry.get(slot) as Batch)
     return batches
   }
 
@@ -84,7 +85,7 @@ export class Registry implements BatchHost {
       const value = this.peek(record, slot)
       if (value !== MISSING) return value
       const request = { template: undefined, deadline: limits.deadline() }
-      const isNew = !slot.values.has(record)
+      const isNew = this.entries.of(record).get(slot) === MISSING
       await settled(this.request(record, slot, args, request))
       limits.check()
       if (isNew) this.nPlusOne.report()
@@ -95,7 +96,7 @@ export class Registry implements BatchHost {
   }
 
   prime(record: object, field: Field, value: unknown): void {
-    this.slot(field, []).values.set(record, value)
+    this.entries.of(record).set(this.slot(field, []), value)
     const primed = this.#primed.get(field) ?? []
     this.#primed.set(field, primed)
     primed.push(value)
@@ -129,13 +130,7 @@ export class Registry implements BatchHost {
 
   /** Forgets loaded values. Forgetting all of them also starts the limits anew. */
   clear(record?: object, name?: string): void {
-    for (const [field, slots] of this.#slots) {
-      if (name !== undefined && field.name !== name) continue
-      for (const { values } of slots.values()) {
-        if (record) values.delete(record)
-        else values.clear()
-      }
-    }
+    for (const entry of record ? [this.entries.of(record)] : this.entries.all()) entry.clear(name)
     if (record || name !== undefined) return
     this.#slots.clear()
     this.#latest.clear()
@@ -143,42 +138,43 @@ export class Registry implements BatchHost {
     this.nPlusOne = new NPlusOneWatch(this.settings)
   }
 
-  #start(record: object, slot: Slot, args: readonly unknown[], request: BatchRequest): Batch[] {
-    const { field, values } = slot
+  #start(entry: Entry, slot: Slot, args: readonly unknown[], request: BatchRequest): Batch[] {
     for (const primed of this.#primed.values()) this.collections.add(primed, 'loaded')
     this.#primed.clear()
-    const home = this.collections.homeOf(record)
+    const { field } = slot
+    const record = entry.object
+    const home = this.collections.homeOf(entry)
     const miss: Miss = { slot, record, home, template: request.template }
-    const alone = this.nPlusOne.note(miss)
+    const isAlone = this.nPlusOne.note(miss)
+
+    const ownType = record.constructor
     const byClass = new Map<unknown, Batch>()
     const held: unknown[] = []
-
-    const lists = alone ? [] : this.collections.peersOf(record, slot.sliced)
-    for (const peers of [...lists, [record]]) {
+    const lists = isAlone ? [] : this.collections.peersOf(entry, slot.sliced)
+    for (const peers of [...lists, [entry]]) {
       for (const peer of peers) {
-        if (values.has(peer)) continue
-        const isAlike = peer.constructor === record.constructor
-        if (!isAlike && fieldsOf(peer)?.get(field.name) !== field) continue
-        const own = this.#own(peer, slot)
-        const kept = this.#preloaded(peer, slot)
+        const { object } = peer
+        const type = object.constructor as Class
+        if (peer.get(slot) !== MISSING) continue
+        if (type !== ownType && fieldsOf(object)?.get(field.name) !== field) continue
+        const own = this.#own(object, slot)
+        const kept = this.#preloaded(object, slot)
         if (own !== undefined || kept) {
           held.push(own ?? kept?.value)
           continue
         }
-        let batch = byClass.get(peer.constructor)
+        let batch = byClass.get(type)
         if (!batch) {
-          const origin = orm.originOf(peer.constructor as Class, this.access)
-          batch = this.#openBatch(slot, origin, args, request, home.batch)
-          byClass.set(peer.constructor, batch)
+          batch = this.#openBatch(slot, orm.originOf(type, this.access), args, request, home.batch)
+          byClass.set(type, batch)
         }
-        batch.records.push(peer)
-        values.set(peer, batch)
+        batch.members.push(peer)
+        peer.set(slot, batch)
       }
     }
-    miss.batch = byClass.get(record.constructor)
-    const batches = [...new Set(byClass.values())]
-    for (const value of held) batches[0]!.held.push(value)
-    return batches
+    const batch = (miss.batch = byClass.get(ownType)!)
+    for (const value of held) batch.held.push(value)
+    return [...new Set(byClass.values())]
   }
 
   #openBatch(
@@ -207,17 +203,15 @@ export class Registry implements BatchHost {
   }
 
   /** Takes over the preloaded values of a whole collection, so that what is under them batches. */
-  #adoptPreloaded(record: object, slot: Slot): boolean {
-    if (!this.#preloaded(record, slot)) return false
+  #adoptPreloaded(entry: Entry, slot: Slot): void {
     const adopted: unknown[] = []
-    for (const peer of [record, ...this.collections.homeOf(record).records]) {
-      const kept = slot.values.has(peer) ? undefined : this.#preloaded(peer, slot)
+    for (const peer of [entry, ...this.collections.homeOf(entry).members]) {
+      const kept = peer.get(slot) === MISSING && this.#preloaded(peer.object, slot)
       if (!kept) continue
-      slot.values.set(peer, kept.value)
+      peer.set(slot, kept.value)
       adopted.push(kept.value)
     }
     this.collections.add(adopted, 'loaded')
-    return true
   }
 }
 

@@ -12,11 +12,20 @@ export class Failure {
 type Lookup = (record: object, index: number) => unknown
 
 /** Turns what a batch function returned into one value, or one Failure, for each record. */
-export function valuesOf(field: Field, result: unknown, records: object[]): unknown[] {
+export function valuesOf(
+  field: Field,
+  result: unknown,
+  records: object[],
+  given: object[],
+): unknown[] {
   const lookup = lookupFor(field, result)
+  // An index counts in the array that the function was given, which it may have sorted.
+  const isSorted =
+    given.length === records.length && given.some((record, i) => record !== records[i])
+  const indexes = isSorted ? new Map(given.map((record, i) => [record, i])) : undefined
   return records.map((record, index) => {
     try {
-      const value = lookup(record, index)
+      const value = lookup(record, indexes?.get(record) ?? index)
       if (value === undefined) return copyData(field.default)
       if (!isThenable(value)) return value
       abandon(value)
@@ -43,24 +52,14 @@ function lookupFor(field: Field, result: unknown): Lookup {
 }
 
 function mapLookup(field: Field, result: Map<unknown, unknown>): Lookup {
-  const byId = new Map<unknown, unknown>()
-  let hasTuples = false
-  for (const [key, value] of result) {
-    if (isObject(key) && fieldsOf(key)) continue
-    if (Array.isArray(key)) hasTuples = true
-    const id = idKey(key)
-    if (byId.has(id)) {
-      throw new PreludeError(
-        `The result of ${labelOf(field)} holds the id ${String(key)} twice, in different types. ` +
-          'Build it with groupBy(), which merges them.',
-      )
-    }
-    byId.set(id, value)
-  }
+  // Most results are keyed by plain numbers, and need no second Map.
+  const keys = [...result.keys()]
+  const isByNumber = keys.every(Number.isSafeInteger)
+  const byId = isByNumber ? result : indexById(field, result)
+  const hasTuples = keys.some(Array.isArray)
 
   return (record) => {
-    const value = result.get(record)
-    if (value !== undefined || byId.size === 0 || result.has(record)) return value
+    if (byId.size === 0 || (!isByNumber && result.has(record))) return result.get(record)
     const id = orm.idOf(record)
     if (id === undefined) {
       throw new PreludeError(
@@ -76,4 +75,20 @@ function mapLookup(field: Field, result: Map<unknown, unknown>): Lookup {
     }
     return byId.get(idKey(id))
   }
+}
+
+function indexById(field: Field, result: Map<unknown, unknown>): Map<unknown, unknown> {
+  const byId = new Map<unknown, unknown>()
+  for (const [key, value] of result) {
+    if (isObject(key) && fieldsOf(key)) continue
+    const id = idKey(key)
+    if (byId.has(id)) {
+      throw new PreludeError(
+        `The result of ${labelOf(field)} holds the id ${String(key)} twice, in different types. ` +
+          'Build it with groupBy(), which merges them.',
+      )
+    }
+    byId.set(id, value)
+  }
+  return byId
 }

@@ -86,3 +86,8 @@ function reverseFrom(list: object[], start: number): void {
     ;[list[i], list[j]] = [list[j]!, list[i]!]
   }
 }
+
+export function oncePerSearch(): (container: object) => boolean {
+  const seen = new Set<object>()
+  return (container) => !seen.has(container) && Boolean(seen.add(container))
+}

@@ -1,12 +1,9 @@
-import type { Collection } from './collections.js'
 import type { Field } from './fields.js'
 
-/** The values of one field under one set of arguments, by record. */
+/** One field under one set of arguments. Each record has its own value for it. */
 export class Slot {
-  /** A value, a Failure, or the Batch that is loading it. */
-  readonly values = new Map<object, unknown>()
   /** The collections of which only a slice was loaded so far. */
-  readonly sliced = new Set<Collection>()
+  readonly sliced = new Set<object>()
   /** The first record that asked, and whether any other has since. */
   asker: object | undefined
   shared = false

@@ -29,7 +29,9 @@ export function abandon(value: unknown): void {
 
 /** A property's value if the object itself holds it as data. Never runs a getter. */
 export function ownValue(object: object, key: PropertyKey): unknown {
-  return Object.getOwnPropertyDescriptor(object, key)?.value
+  return Object.hasOwn(object, key)
+    ? Object.getOwnPropertyDescriptor(object, key)!.value
+    : undefined
 }
 
 const lookupGetter = Reflect.get(Object.prototype, '__lookupGetter__') as (

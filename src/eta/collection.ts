@@ -13,11 +13,9 @@ interface CollectionOptions {
 
 const rules: Record<string, Rule> = { as: aName, locals: anObject, spacer: aName, empty: aName }
 
-/** Frozen and the same on every run, so that a finished partial has the same inputs again. */
-function iterations(_: unknown, size: number): object[] {
-  return Array.from({ length: size }, (_, index) =>
-    Object.freeze({ index, first: index === 0, last: index === size - 1, size }),
-  )
+/** Made in a step, so that it lasts from run to run, and a finished partial can be skipped. */
+function iteration(index: number, size: number): object {
+  return { index, first: index === 0, last: index === size - 1, size }
 }
 
 /** `'/comments/_comment-row.eta'` gives `commentRow`. */
@@ -57,12 +55,11 @@ export function renderCollection(
     locals ? { ...membrane.spread(data), ...membrane.spread(locals) } : { ...membrane.spread(data) }
   if (entries.length === 0) return empty ? include(empty, inherited()) : ''
 
-  const places = journal.step(iterations, renderCollection, entries.length)
   let html = ''
   for (const [index, entry] of entries.entries()) {
     if (spacer && index > 0) html += include(spacer, inherited())
     const own = inherited()
-    own.iteration = places[index]
+    own.iteration = membrane.toTemplate(journal.step(iteration, index, entries.length), true)
     own[as] = entry
     html += include(partial, own)
   }

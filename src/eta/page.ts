@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto'
+import { isDeepStrictEqual } from 'node:util'
 import { Eta, type EtaConfig, type TemplateFunction } from 'eta'
-import { isObject, type AnyFunction } from '../core/values.js'
+import type { AnyFunction } from '../core/values.js'
 import { withSteadyClock } from '../replay/clock.js'
 import { handleOf } from '../replay/handle.js'
 import { collect, eachWithPrelude, misuse, once, preload } from '../replay/helpers.js'
-import type { Render } from '../replay/render.js'
-import { Section } from '../replay/section.js'
+import type { Render, Restart } from '../replay/render.js'
+import { Section, Sections } from '../replay/sections.js'
 import { renderCollection } from './collection.js'
 import { drawPanel } from './panel.js'
 import type { TemplateHost } from './scope.js'
@@ -18,24 +19,25 @@ interface Meta {
 
 const { escapeFunction: defaultEscape } = new Eta().config
 
-function newSection(): Section {
-  return new Section()
-}
+type Part = Section<Template, Meta | undefined>
 
 /** One render of Eta templates. They run against a stand-in for the app's Eta, which stays as is. */
 export class Page {
   readonly #render: Render
   readonly #templates: Templates
   readonly #host: Eta & TemplateHost
-  #section: Section | undefined
-  /** Templates that talk through globals all have to run again. */
-  #maySkip = false
+  readonly #sections: Sections
+  /** The template that is running, and the innermost one that could run again on its own. */
+  #section: Part | undefined
+  #restartable: Part | undefined
   /** Stands where the panel goes, until all batches are known. */
   #panelMark: string | undefined
 
   constructor(eta: Eta, templates: Templates, render: Render) {
     this.#render = render
     this.#templates = templates
+    this.#sections = new Sections(render.journal, render.membrane)
+    render.restartable = () => this.#restart()
     const host: TemplateHost = {
       helpers: {
         eachWithPrelude: (records, callback) => eachWithPrelude(render, records, callback),
@@ -64,13 +66,14 @@ export class Page {
   /** `find` runs within the render, so that a missing or broken template is reported too. */
   async complete(find: () => Template, locals: object): Promise<string> {
     const render = this.#render
-    let template: Template | undefined
-    const html = await render.complete(locals, (data) => {
-      template ??= find()
+    const open = (): Part => {
+      const template = find()
       render.report.template = template.name
-      this.#maySkip = render.report.runs > 1 && !this.#templates.assignsGlobals
-      return this.#run(template, data, undefined)
-    })
+      return new Section(template)
+    }
+    const html = await render.complete(locals, (data) =>
+      this.#run(render.journal.step(open, 0, 0), data, undefined),
+    )
     if (!this.#panelMark) return html
     return html.replaceAll(this.#panelMark, () => drawPanel(render.report))
   }
@@ -95,56 +98,68 @@ export class Page {
   }
 
   #include(name: string | TemplateFunction, data: object, meta: Meta | undefined): string {
-    // A step, since the app's plugins and file readers are outside code.
-    return this.#run(this.#render.journal.step(this.#find, name, meta?.filepath), data, meta)
+    return this.#run(this.#render.journal.step(this.#open, name, meta?.filepath), data, meta)
   }
 
-  readonly #find = (name: string | TemplateFunction, from: string | undefined): Template =>
-    this.#templates.find(name, from)
+  /** A step, since the app's plugins and file readers are outside code. */
+  readonly #open = (name: string | TemplateFunction, from: string | undefined): Part =>
+    new Section(this.#templates.find(name, from))
 
-  #run(template: Template, data: object, meta: Meta | undefined): string {
+  #run(section: Part, data: object, meta: Meta | undefined): string {
     const render = this.#render
-    const { journal, membrane } = render
-    const section = journal.step(newSection, template.name, undefined)
-    const [outerSection, outerName] = [this.#section, render.template]
+    const outer = this.#section
+    const outerRestartable = this.#restartable
+    const { name, filepath, run } = section.part
     this.#section = section
-    render.template = template.name
-    section.uses = membrane.twins.uses
+    render.template = name
     try {
-      let html: string
-      if (this.#maySkip && section.canSkip(data, meta?.blocks)) {
-        journal.position = section.end
-        html = typeof section.rest === 'string' ? section.rest : section.rest!()
-      } else {
-        section.begin(data, meta?.blocks)
-        html = template.run.call(this.#host, data, {
-          ...meta,
-          async: false,
-          filepath: template.filepath,
-        })
+      let html = this.#sections.enter(section, data, meta)
+      if (html === undefined) {
+        if (section.canRestart && outer) this.#restartable = section
+        const options = meta?.blocks
+          ? { ...meta, async: false, filepath }
+          : { async: false, filepath }
+        html = run.call(this.#host, data, options)
+      } else if (
+        meta?.blocks !== section.extra?.blocks &&
+        !isDeepStrictEqual(meta?.blocks, section.extra?.blocks)
+      ) {
+        render.journal.departHere()
       }
       this.#settle(section, html)
       return html
     } finally {
-      this.#section = outerSection
-      render.template = outerName
+      this.#section = outer
+      this.#restartable = outerRestartable
+      render.template = outer?.part.name ?? render.report.template
     }
   }
 
   /** Once the body is done, a miss in the layout need not run it again. */
   #layout(name: string, data: object, meta: Meta): string {
-    const rest = (): string => this.#include(name, { ...data }, meta)
-    const isLasting = (value: unknown): boolean =>
-      !isObject(value) || handleOf(value) !== undefined || this.#render.membrane.drift.holds(value)
-    if (Object.values(data).every(isLasting)) this.#settle(this.#section!, rest)
-    return rest()
+    const kept = this.#sections.lasting(data)
+    if (kept) this.#settle(this.#section!, () => this.#include(name, { ...kept }, meta))
+    return this.#include(name, data, meta)
   }
 
-  #settle(section: Section, rest: Section['rest']): void {
-    const { journal, membrane } = this.#render
-    if (journal.stop || section.uses !== membrane.twins.uses) return
-    section.rest = rest
-    section.end = journal.position
+  /** Templates that talk through globals have to run again, all of them and in order. */
+  #settle(section: Part, rest: Part['rest']): void {
+    if (!this.#templates.assignsGlobals(section.part)) this.#sections.settle(section, rest)
+  }
+
+  #restart(): Restart | undefined {
+    const section = this.#restartable
+    if (!section || this.#templates.assignsGlobals()) return undefined
+    const run = (): string => {
+      this.#restartable = section
+      const data = handleOf(section.data) ? section.data! : { ...section.data }
+      try {
+        return this.#run(section, data, section.extra)
+      } finally {
+        this.#restartable = undefined
+      }
+    }
+    return { position: section.start, run: () => void this.#sections.steadily(section, run) }
   }
 
   #once(fn: unknown): unknown {

@@ -9,6 +9,7 @@ export interface Template {
   readonly name: string
   readonly filepath: string | undefined
   readonly run: TemplateFunction
+  hasRun: boolean
 }
 
 export interface TemplateCache {
@@ -27,7 +28,8 @@ export class Templates {
   readonly #roots: readonly (string | undefined)[]
   readonly #cache: TemplateCache
   readonly #found = new Map<string | undefined, Map<unknown, Template>>()
-  readonly #assigned: string[] = []
+  readonly #assigned = new Set<string>()
+  #assignsGlobals = false
 
   /** `roots` replaces Eta's `views`, and `cache` serves where Eta's own is off. */
   constructor(eta: Eta, roots?: readonly string[], cache?: TemplateCache) {
@@ -36,9 +38,15 @@ export class Templates {
     this.#cache = eta.config.cache ? eta.templatesSync : (cache ?? createCache())
   }
 
-  /** Whether a template found so far assigns to a global, such as a variable it never declared. */
-  get assignsGlobals(): boolean {
-    return this.#assigned.some((name) => Object.hasOwn(globalThis, name))
+  /**
+   * Whether a template found so far assigns to a global, such as a variable that it never declared.
+   * Asked for a template that has just run, it looks only the first time.
+   */
+  assignsGlobals(after?: Template): boolean {
+    if (this.#assignsGlobals || after?.hasRun) return this.#assignsGlobals
+    if (after) after.hasRun = true
+    for (const name of this.#assigned) this.#assignsGlobals ||= Object.hasOwn(globalThis, name)
+    return this.#assignsGlobals
   }
 
   /** The template that `include(name)` means in the file `from`. */
@@ -71,7 +79,8 @@ export class Templates {
 
   #resolve(name: string | TemplateFunction, from: string | undefined): Template {
     const eta = this.#eta
-    if (typeof name === 'function') return { name: '(function)', filepath: from, run: name }
+    if (typeof name === 'function')
+      return { name: '(function)', filepath: from, run: name, hasRun: false }
     if (typeof name !== 'string') throw new PreludeError('A template name must be a string.')
     // The build of Eta for browsers has no files.
     const hasFiles = Boolean(eta.resolvePath) && Boolean(eta.readFile)
@@ -126,8 +135,8 @@ export class Templates {
     const { debug, plugins } = this.#eta.config
     const endsWithLayout = !debug && !plugins?.some((plugin) => plugin.processFnString)
     const { run, assigned } = withHelpers(compiled, endsWithLayout)
-    this.#assigned.push(...assigned)
-    return { name, filepath, run }
+    for (const name of assigned) this.#assigned.add(name)
+    return { name, filepath, run, hasRun: false }
   }
 }
 

@@ -50,7 +50,7 @@ function summarize(
       reshape,
       isChild: () => false,
     })
-    return (record) => convert(parentOf(record)?.facts?.preludetotal ?? null)
+    return (record, index) => convert(parentOf(record, index)?.facts?.preludetotal ?? null)
   }
 }
 

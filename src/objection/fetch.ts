@@ -23,7 +23,7 @@ export interface Plan {
 
 export interface Fetched {
   /** `undefined` for a record whose key is NULL. Throws for one whose key cannot be read. */
-  parentOf(record: object): Parent | undefined
+  parentOf(record: object, index?: number): Parent | undefined
   factsOf: Map<object, Row>
   /** The query ended in `first()`. */
   isSingle: boolean
@@ -39,10 +39,12 @@ export async function fetch(
   batch: BatchTools,
   plan: Plan,
 ): Promise<Fetched> {
-  const { parents, byRecord } = groupByKey(link, records)
+  const { parents, byIndex } = groupByKey(link, records)
+  let indexes: Map<object, number> | undefined
   const fetched: Fetched = {
-    parentOf(record) {
-      const parent = byRecord.get(record)
+    parentOf(record, index = -1) {
+      const parent =
+        byIndex[records[index] === record ? index : (indexes ??= indexesOf(records)).get(record)!]
       if (parent instanceof Failure) throw parent.error
       return parent
     },
@@ -64,14 +66,15 @@ export async function fetch(
     })
     fetched.isSingle ||= base.has('first')
 
-    const queryFor = (chunk: Chunk): Query => {
-      const query = base.clone()
+    const aimed = (query: Query, chunk: Chunk): Query => {
       link.aim(query, (target = chunk).parents)
       return query
     }
-    for (const chunk of planChunks(link, parents, base, queryFor)) {
-      batch.signal.throwIfAborted()
-      await fetchChunk(link, chunk, queryFor(chunk), () => keys, plan, fetched.factsOf)
+    const chunks = planChunks(link, parents, base, (chunk) => aimed(base.clone(), chunk))
+    for (const chunk of chunks) {
+      if (chunk !== chunks[0]) batch.signal.throwIfAborted()
+      const query = aimed(chunk === chunks.at(-1) ? base : base.clone(), chunk)
+      await fetchChunk(link, chunk, query, () => keys, plan, fetched.factsOf)
     }
   } catch (error) {
     if (!(error instanceof link.model.ModifierNotFoundError)) throw error
@@ -80,28 +83,35 @@ export async function fetch(
   return fetched
 }
 
+function indexesOf(list: object[]): Map<object, number> {
+  return new Map(list.map((item, index) => [item, index]))
+}
+
 function groupByKey(
   link: Link,
   records: object[],
-): { parents: Map<unknown, Parent>; byRecord: Map<object, Parent | Failure> } {
+): { parents: Map<unknown, Parent>; byIndex: (Parent | Failure | undefined)[] } {
   const parents = new Map<unknown, Parent>()
-  const byRecord = new Map<object, Parent | Failure>()
-  for (const record of records) {
+  const byIndex = records.map((record) => {
     try {
       const key = link.keyOf(record)
-      if (!key) continue
+      if (!key) return undefined
       const id = identify(key)
-      let parent = parents.get(id)
-      if (!parent) parents.set(id, (parent = { key, records: [], children: [], facts: undefined }))
+      const parent = parents.get(id)
+      if (!parent) {
+        const created: Parent = { key, records: [record], children: undefined, facts: undefined }
+        parents.set(id, created)
+        return created
+      }
       // '1' finds a row in a column of any type, and 1 does not.
-      else if (typeof key[0] === 'string') parent.key = key
+      if (typeof key[0] === 'string') parent.key = key
       parent.records.push(record)
-      byRecord.set(record, parent)
+      return parent
     } catch (error) {
-      byRecord.set(record, new Failure(error))
+      return new Failure(error)
     }
-  }
-  return { parents, byRecord }
+  })
+  return { parents, byIndex }
 }
 
 function planChunks(
@@ -134,7 +144,8 @@ async function fetchChunk(
   plan: Plan,
   factsOf: Map<object, Row>,
 ): Promise<void> {
-  const parentOf = new Map<unknown, Parent>()
+  const found: object[] = []
+  const owners: Parent[] = []
 
   async function execute(sql: Sql, built: Query, keys: Raw[]): Promise<object[]> {
     const knex = built.knex()
@@ -172,7 +183,8 @@ async function fetchChunk(
         if (plan.isChild?.(facts) === false) continue
       }
       const child = model.fromDatabaseJson(row, options)
-      parentOf.set(child, parent ?? link.match(chunk, keyOfChild!(child)))
+      found.push(child)
+      owners.push(parent ?? link.match(chunk, keyOfChild!(child)))
       if (plan.isChild) factsOf.set(child, facts!)
       children.push(child)
     }
@@ -196,14 +208,18 @@ async function fetchChunk(
 
   // Hooks may have filtered, reordered or replaced the rows.
   if (!Array.isArray(result)) throw replacedRows(link)
-  for (const child of result as object[]) {
-    let parent = parentOf.get(child)
+  let indexes: Map<object, number> | undefined
+  for (const [index, child] of (result as object[]).entries()) {
+    let parent =
+      owners[found[index] === child ? index : ((indexes ??= indexesOf(found)).get(child) ?? -1)]
     if (!parent) {
       const key = plan.isChild ? undefined : link.keyOfChild?.(child)
       if (!key || key.includes(undefined)) throw replacedRows(link)
       parent = link.match(chunk, key)
     }
-    parent.children.push(child)
+    // An empty array would reserve room for 17.
+    if (parent.children) parent.children.push(child)
+    else parent.children = [child]
   }
 }
 

@@ -63,7 +63,15 @@ function missingColumn(record: object, name: string): PreludeError {
   )
 }
 
-export function relationLink(owner: unknown, name: string): Link {
+const relationLinks = new WeakMap<object, Map<string, Link>>()
+
+export function relationLink(owner: ModelClass, name: string): Link {
+  const links = relationLinks.get(owner) ?? new Map<string, Link>()
+  if (!links.has(name)) relationLinks.set(owner, links.set(name, createRelationLink(owner, name)))
+  return links.get(name)!
+}
+
+function createRelationLink(owner: unknown, name: string): Link {
   if (!isModelClass(owner)) {
     throw new PreludeError(
       `Only an Objection model has a relation "${name}". On other classes, use byId() or byForeignKey().`,
@@ -73,24 +81,27 @@ export function relationLink(owner: unknown, name: string): Link {
   const relation = owner.getRelation(name)
   const { ownerProp, relatedProp, joinTableOwnerProp, relatedModelClass: model } = relation
   const base = model.objectionModelClass
-  const hasHooks = model.beforeFind !== base.beforeFind || model.afterFind !== base.afterFind
 
   const link: Link = {
     ...byKeyColumns,
     model,
     isOneToOne: relation.isOneToOne(),
     keyOf(record) {
-      for (const [i, property] of ownerProp.props.entries()) {
-        if (Reflect.get(record, property) !== undefined || mayLackColumns(record)) continue
-        throw missingColumn(record, `the column "${ownerProp.cols[i]}"`)
+      const key = ownerProp.getProps(record)
+      if (key.includes(undefined) && !mayLackColumns(record)) {
+        const lacking = ownerProp.props.findIndex(
+          (property) => Reflect.get(record, property) === undefined,
+        )
+        if (lacking >= 0) throw missingColumn(record, `the column "${ownerProp.cols[lacking]}"`)
       }
-      if (!relation.getKeys) return unlessNull(ownerProp.getProps(record))
-      const keys = new Map(relation.getKeys(record).map((key) => [idKey(key), key]))
+      if (!relation.getKeys) return unlessNull(key)
+      const keys = new Map(relation.getKeys(record).map((item) => [idKey(item), item]))
       return keys.size > 0 ? [...keys.values()] : undefined
     },
     createQuery: (batch) => owner.relatedQuery(name).childQueryOf(batch.query(model) as Query),
     aim(query, parents) {
       // Only find hooks look at the owners, since `restrict` writes the condition.
+      const hasHooks = model.beforeFind !== base.beforeFind || model.afterFind !== base.afterFind
       const owners = hasHooks
         ? parents.flatMap(({ records }) => records)
         : [parents[0]!.records[0]!]

@@ -7,7 +7,10 @@ import { refuseAsync } from './query.js'
 
 /** What the ready-made loaders have in common. */
 
-export type Load = (records: object[], batch: BatchTools) => Promise<(record: object) => unknown>
+export type Load = (
+  records: object[],
+  batch: BatchTools,
+) => Promise<(record: object, index?: number) => unknown>
 
 interface Source {
   relation?: string
@@ -66,7 +69,7 @@ export function adoptLoader(model: Class, field: Field): Field {
   const load = field.batchFn as Load
   const batchFn: Load = async (records, batch) => {
     const valueOf = await load(records, batch)
-    return (record) => valueOf(record) ?? undefined
+    return (record, index) => valueOf(record, index) ?? undefined
   }
   return { ...field, batchFn }
 }

@@ -18,9 +18,9 @@ async function loadRows(
     modify: modify === undefined ? undefined : (query) => applyModifier(query, modify, batch),
     reshape: (draft) => (hasRange(draft.sql) ? limitPerParent(draft) : draft.sql),
   })
-  return (record) => {
-    const children = parentOf(record)?.children ?? []
-    return isSingle ? (children[0] ?? null) : children
+  return (record, index) => {
+    const children = parentOf(record, index)?.children
+    return isSingle ? (children?.[0] ?? null) : (children ?? [])
   }
 }
 

@@ -113,8 +113,8 @@ export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [Page
       },
     })
 
-    return (record): Page<unknown> => {
-      const { children = [], facts } = parentOf(record) ?? {}
+    return (record, index): Page<unknown> => {
+      const { children = [], facts } = parentOf(record, index) ?? {}
       const { total = 0, start = 0, end = 0 } = facts ? placeOf(facts, request) : {}
       const edges = children.map((item) => {
         const own = factsOf.get(item)!

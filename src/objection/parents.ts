@@ -6,7 +6,7 @@ import type { Row } from './internals.js'
 export interface Parent {
   key: unknown[]
   records: object[]
-  children: object[]
+  children: object[] | undefined
   /** The helper columns of its first row, such as a count. */
   facts: Row | undefined
 }

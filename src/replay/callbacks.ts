@@ -57,7 +57,7 @@ type Access = (
 export class Receivers {
   readonly #accessors = new WeakMap<object, Access>()
   readonly #views = new WeakMap<Access, object>()
-  readonly #owners = new WeakMap<object, object>()
+  #owners: WeakMap<object, object> | undefined
 
   viewOf(data: object, host: TwinHost): object {
     let own = this.#accessors.get(data)
@@ -68,13 +68,13 @@ export class Receivers {
     const access = host.toOutside(own, undefined) as Access
     const view = this.#views.get(access) ?? createView(access)
     this.#views.set(access, view)
-    this.#owners.set(view, data)
+    this.#owners = (this.#owners ?? new WeakMap()).set(view, data)
     return view
   }
 
   /** The template's object, if the helper returns its `this`. */
   ownerOf(view: object): object | undefined {
-    return this.#owners.get(view)
+    return this.#owners?.get(view)
   }
 }
 

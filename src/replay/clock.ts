@@ -40,6 +40,10 @@ export function withSteadyClock<T>(next: Journal, fn: () => T): T {
   }
 }
 
+export function isClockSteady(own: Journal): boolean {
+  return journal === own
+}
+
 function install(): () => void {
   const { Date: date } = globalThis
   const { random } = Math

@@ -1,4 +1,5 @@
 import { inspect, type InspectOptions } from 'node:util'
+import type { Entry } from '../core/entries.js'
 import { dataProperty } from '../core/shapes.js'
 import { isObject } from '../core/values.js'
 import type { Operation } from './log.js'
@@ -8,7 +9,7 @@ export interface HandleHost {
   toTemplate(value: unknown): unknown
   /** A step that only looks, with its result as the outside has it. */
   look<D, R>(operation: Operation<object, D, R>, real: object, detail: D): R
-  get(real: object, key: PropertyKey, isCopy: boolean): unknown
+  get(entry: Entry, key: PropertyKey, isCopy: boolean): unknown
   change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean
   call(fn: object, receiver: unknown, args: unknown[]): unknown
   construct(fn: object, args: unknown[]): object
@@ -40,18 +41,29 @@ function inspectProxy(this: object, depth: number, options: InspectOptions): str
   return host.look(inspectReal, real, [depth, json])
 }
 
-class ObjectTarget {}
-class ArrayTarget extends Array {}
-const functionTarget: object = Object.create(Function.prototype)
-for (const prototype of [ObjectTarget.prototype, ArrayTarget.prototype, functionTarget]) {
-  Object.defineProperty(prototype, inspect.custom, { value: inspectProxy })
+/** A proxy may not differ from a frozen target in any property, so its target is an empty one. */
+function createTarget(real: object): object {
+  const target: object = Array.isArray(real)
+    ? []
+    : typeof real === 'function'
+      ? function () {}.bind(null)
+      : {}
+  const prototype = Object.create(Object.getPrototypeOf(target), {
+    [inspect.custom]: { value: inspectProxy },
+  })
+  return Object.setPrototypeOf(target, prototype)
 }
 
-/** An empty target, since a proxy may not differ from a frozen target in any property. */
-function targetFor(real: object): object {
-  if (Array.isArray(real)) return new ArrayTarget()
-  if (typeof real !== 'function') return new ObjectTarget()
-  return Object.setPrototypeOf(function () {}.bind(null), functionTarget)
+const sharedTargets = {
+  object: createTarget({}),
+  array: createTarget([]),
+  function: createTarget(() => {}),
+}
+
+function sharedTarget(real: object): object {
+  return sharedTargets[
+    Array.isArray(real) ? 'array' : typeof real === 'function' ? 'function' : 'object'
+  ]
 }
 
 /** The proxy that a template gets for an outside object. Every trap is a step in the journal. */
@@ -63,18 +75,26 @@ export class Handle implements ProxyHandler<object> {
 
   constructor(
     readonly host: HandleHost,
-    readonly real: object,
+    readonly entry: Entry,
   ) {
-    this.proxy = new Proxy(targetFor(real), this)
+    const { real } = this
+    this.proxy = new Proxy(
+      Object.isExtensible(real) ? sharedTarget(real) : createTarget(real),
+      this,
+    )
+  }
+
+  get real(): object {
+    return this.entry.object
   }
 
   get(_: object, key: PropertyKey, receiver: unknown): unknown {
     if (key === HANDLE) return receiver === this.proxy ? this : undefined
-    if (!this.#listed) return this.host.get(this.real, key, false)
+    if (!this.#listed) return this.host.get(this.entry, key, false)
     const isCopy = key === this.#described
     if (!isCopy) this.#listed = undefined
     this.#described = undefined
-    return this.host.get(this.real, key, isCopy)
+    return this.host.get(this.entry, key, isCopy)
   }
 
   set(_: object, key: PropertyKey, value: unknown, receiver: object): boolean {
@@ -123,6 +143,8 @@ export class Handle implements ProxyHandler<object> {
   /** For `Object.isFrozen` to say yes, the target has to become a frozen copy. */
   isExtensible(target: object): boolean {
     if (this.host.look(Reflect.isExtensible, this.real, undefined)) return true
+    if (target === sharedTarget(this.real))
+      this.host.refuse('asks about an object that was frozen during the render. Freeze it before')
     for (const key of this.ownKeys()) Reflect.defineProperty(target, key, this.#property(key)!)
     Object.setPrototypeOf(target, this.getPrototypeOf())
     Object.preventExtensions(target)

@@ -50,14 +50,19 @@ export class Journal {
   readonly #host: JournalHost
   #log = new Log()
   #current = -1
+  #taken = 0
   #reborn = new Map<unknown, unknown>()
 
   constructor(host: JournalHost) {
     this.#host = host
   }
 
-  rewind(): void {
-    this.position = 0
+  get isInStep(): boolean {
+    return this.#current >= 0
+  }
+
+  rewind(position: number): void {
+    this.position = position
     this.#current = -1
     this.isRunning = true
     this.outside = false
@@ -68,6 +73,18 @@ export class Journal {
   /** Checks that a finished run took every recorded step. */
   finish(): void {
     if (this.position < this.#log.length) this.#depart(this.position)
+  }
+
+  /** Drops the steps since `position`, if the run is live and nothing was recorded after them. */
+  dropFrom(position: number): boolean {
+    if (this.stop || this.position < this.#log.length) return false
+    this.#log.truncate((this.position = position))
+    return true
+  }
+
+  /** Ends the render, since what followed the last step differs from the earlier run. */
+  departHere(): never {
+    return this.#depart(this.position - 1)
   }
 
   pause(): void {
@@ -88,7 +105,7 @@ export class Journal {
     const at = this.position++
     if (at === log.length) {
       log.append(operation, subject, detail, OPEN)
-      if ((at & 0xffff) === 0xffff) this.#host.checkGrowth(at)
+      if (++this.#taken % 65_536 === 0) this.#host.checkGrowth(at)
       return this.#perform(at, operation, subject, detail)
     }
 
@@ -194,6 +211,6 @@ export class Journal {
   }
 
   #depart(at: number): never {
-    return this.#host.depart(this.#log.subject(at), this.#log.detail(at), this.#current >= 0)
+    return this.#host.depart(this.#log.subject(at), this.#log.detail(at), this.isInStep)
   }
 }

@@ -14,8 +14,17 @@ export class Log {
   readonly #chunks: unknown[][] = []
 
   append(operation: unknown, subject: unknown, detail: unknown, result: unknown): void {
-    const chunk = (this.#chunks[this.length++ >> CHUNK_BITS] ??= [])
-    chunk.push(operation, subject, detail, result)
+    const chunk = (this.#chunks[this.length >> CHUNK_BITS] ??= [])
+    const index = (this.length++ & CHUNK_MASK) * WIDTH
+    chunk[index] = operation
+    chunk[index + 1] = subject
+    chunk[index + 2] = detail
+    chunk[index + 3] = result
+  }
+
+  /** The dropped steps stay in their places until new ones overwrite them. */
+  truncate(length: number): void {
+    this.length = length
   }
 
   operation(at: number): unknown {

@@ -1,5 +1,6 @@
 import { isFieldGetter } from '../core/accessors.js'
 import type { Collections } from '../core/collections.js'
+import { Entries, type Entry } from '../core/entries.js'
 import { PreludeError } from '../core/errors.js'
 import { fieldsOf, labelOf } from '../core/fields.js'
 import { copyData } from '../core/shapes.js'
@@ -43,29 +44,32 @@ export class Membrane implements HandleHost, TwinHost {
   readonly twins: Twins = new Twins(this)
   readonly drift = new Drift()
   readonly classFields: ClassFields
-  readonly #proxies = new Map<object, object>()
+  #entries: Entries
   readonly #receivers = new Receivers()
   #collections: Collections | undefined
 
   constructor(
     readonly journal: Journal,
     collections: Collections,
+    entries: Entries,
     readonly refuse: (problem: string) => never,
   ) {
     this.#collections = collections
+    this.#entries = entries
     this.classFields = new ClassFields(collections.hidden)
   }
 
   /** Ends the render's hold on its records. Proxies that were kept pass reads straight through. */
   release(): void {
     this.#collections = undefined
-    this.#proxies.clear()
+    this.#entries = new Entries()
   }
 
   /** With `isKnown`, the value holds no records that were not found already. */
   toTemplate(value: unknown, isKnown: boolean = false): unknown {
     if (!isObject(value)) return value
-    return this.#proxies.get(value) ?? this.#admit(value, isKnown)
+    const entry = this.#entries.find(value)
+    return entry?.proxy ?? this.#admit(value, entry, isKnown)
   }
 
   toOutside(value: unknown, taker: unknown): unknown {
@@ -91,7 +95,10 @@ export class Membrane implements HandleHost, TwinHost {
     return this.journal.step(operation, real, detail)
   }
 
-  get(real: object, key: PropertyKey, isCopy: boolean): unknown {
+  get(entry: Entry, key: PropertyKey, isCopy: boolean): unknown {
+    const real = entry.object
+    // If this reads a prelude, the registry need not look the record up.
+    this.#entries.recent = entry
     if (!this.journal.isRunning) refuseLateLoad(real, key)
     if (isCopy && fieldsOf(real)?.has(key as string)) {
       return this.toTemplate(this.journal.step(this.#copy, real, key))
@@ -150,22 +157,21 @@ export class Membrane implements HandleHost, TwinHost {
       : this.toOutside(receiver, fn)
   }
 
-  #admit(value: object, isKnown: boolean): unknown {
+  #admit(value: object, found: Entry | undefined, isKnown: boolean): unknown {
     const own = this.#receivers.ownerOf(value) ?? this.twins.insideOf(value)
     if (own) return own
-    if (handleOf(value)?.host === this) return value
+    if (!found && handleOf(value)?.host === this) return value
     if (typeof value === 'function') {
       const direct = templateSideMethods.get(value) ?? (isGlobalClass(value) ? value : undefined)
       if (direct) return direct
     } else if (isUnproxyable(value)) {
       this.drift.hold(value)
       return value
-    } else if (!isKnown) {
+    } else if (!isKnown && !found?.search) {
       this.#collections?.meet(value)
     }
-    const { proxy } = new Handle(this, value)
-    this.#proxies.set(value, proxy)
-    return proxy
+    const entry = found ?? this.#entries.of(value)
+    return (entry.proxy = new Handle(this, entry).proxy)
   }
 
   /** A step in which outside code runs. */

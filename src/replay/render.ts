@@ -3,9 +3,10 @@ import { withReader, type Reader } from '../core/accessors.js'
 import type { BatchRequest } from '../core/batch.js'
 import { BatchError, describe, inTemplate, LimitError, messageOf } from '../core/errors.js'
 import { PageRequestError, PreludeError, ReplayError } from '../core/errors.js'
+import { MISSING, type Entries } from '../core/entries.js'
 import { labelOf, type Field } from '../core/fields.js'
 import { findPreloaded } from '../core/preloaded.js'
-import { MISSING, settled, type Registry } from '../core/registry.js'
+import { settled, type Registry } from '../core/registry.js'
 import { notify, renderChannel, traced, type Report } from '../core/report.js'
 import { Failure } from '../core/results.js'
 import { copyData } from '../core/shapes.js'
@@ -26,6 +27,11 @@ class Stop {
   stack = `${this.name}: ${this.message}`
 }
 
+export interface Restart {
+  position: number
+  run(): void
+}
+
 /** Runs a synchronous template again and again, loading what it misses, until it finishes. */
 export class Render implements Reader, JournalHost {
   readonly journal: Journal = new Journal(this)
@@ -33,6 +39,9 @@ export class Render implements Reader, JournalHost {
   readonly report: Report
   /** The template that is running, for errors and reports. */
   template: string | undefined
+  /** Finds the innermost part of the run that can run again on its own. */
+  restartable: (() => Restart | undefined) | undefined
+  #restart: Restart | undefined
   #registry: Registry | undefined
   readonly #start = performance.now()
   readonly #deadline: number
@@ -42,12 +51,17 @@ export class Render implements Reader, JournalHost {
   /** The errors of failed batches that were thrown into the template, and where. */
   readonly #thrown = new Map<unknown, ConstructorParameters<typeof BatchError>[0]>()
 
-  constructor(registry: Registry, template: string | undefined) {
+  /** A registry that serves several renders cannot hold their proxies, so each brings `entries`. */
+  constructor(
+    registry: Registry,
+    template: string | undefined,
+    entries: Entries = registry.entries,
+  ) {
     this.#registry = registry
     this.#deadline = registry.limits.deadline()
     this.template = template
     this.report = { template, runs: 0, duration: 0, batches: [] }
-    this.membrane = new Membrane(this.journal, registry.collections, (problem) =>
+    this.membrane = new Membrane(this.journal, registry.collections, entries, (problem) =>
       this.fail(new ReplayError(`The template${this.#name()} ${problem}.`)),
     )
   }
@@ -109,6 +123,7 @@ export class Render implements Reader, JournalHost {
     this.#lastMiss = what
     this.#waiting = this.guard(start)
     abandon(this.#waiting)
+    this.#restart = this.restartable?.()
     throw (this.journal.stop = new Stop())
   }
 
@@ -132,7 +147,11 @@ export class Render implements Reader, JournalHost {
   }
 
   depart(subject: unknown, detail: unknown, isInCallback: boolean): never {
-    const name: unknown = Array.isArray(detail) ? detail.find(isObject) : detail
+    const name: unknown = Array.isArray(detail)
+      ? detail.find(isObject)
+      : isObject(subject)
+        ? detail
+        : subject
     const step = typeof name === 'function' ? `${name.name}()` : describe(name ?? subject)
     const fix = isInCallback
       ? 'A helper gave its callback other values the second time. Load the data with preload() before that helper, or wrap what differs in once(() => …).'
@@ -171,7 +190,12 @@ export class Render implements Reader, JournalHost {
 
     for (;;) {
       limits.check()
-      const outcome = this.#run(locals, template)
+      this.report.runs++
+      const restart = this.#restart
+      // How a part ends on its own does not matter: the whole run then meets it in the journal.
+      if (restart) this.#run(restart.position, restart.run)
+      const outcome =
+        restart && journal.stop ? undefined : this.#run(0, () => this.#runWhole(locals, template))
       if (journal.stop && !this.#fatal) membrane.twins.verifyRun()
       membrane.drift.pause()
       await this.#waiting
@@ -179,42 +203,44 @@ export class Render implements Reader, JournalHost {
       if (!journal.stop) {
         if (outcome instanceof Failure) throw this.#explain(outcome.error)
         nPlusOne.report()
-        return outcome
+        return outcome as T
       }
       const problem = membrane.drift.problem()
       if (problem) membrane.refuse(problem)
     }
   }
 
-  #run<T>(locals: object, template: (locals: object) => T): T | Failure {
+  #run<T>(position: number, run: () => T): T | Failure {
     const { journal, membrane } = this
-    this.report.runs++
-    this.#waiting = undefined
-    journal.rewind()
+    this.#waiting = this.#restart = undefined
+    journal.rewind(position)
     membrane.twins.beginRun()
     try {
-      return withReader(this, () => {
-        const result = template(membrane.toTemplate(locals, true) as object)
-        if (!handleOf(result) && isThenable(result)) {
-          abandon(result)
-          this.fail(
-            new PreludeError(
-              'run() needs a synchronous function, but it returned a promise. ' +
-                'In async code, use await registry.load(record, name).',
-            ),
-          )
-        }
-        if (journal.stop) throw journal.stop
-        membrane.twins.finishRun()
-        journal.finish()
-        return membrane.disown(result)
-      })
+      return withReader(this, run)
     } catch (error) {
       return new Failure(handleOf(error)?.real ?? error)
     } finally {
       journal.pause()
       membrane.classFields.restore()
     }
+  }
+
+  #runWhole<T>(locals: object, template: (locals: object) => T): T {
+    const { journal, membrane } = this
+    const result = template(membrane.toTemplate(locals, true) as object)
+    if (!handleOf(result) && isThenable(result)) {
+      abandon(result)
+      this.fail(
+        new PreludeError(
+          'run() needs a synchronous function, but it returned a promise. ' +
+            'In async code, use await registry.load(record, name).',
+        ),
+      )
+    }
+    if (journal.stop) throw journal.stop
+    membrane.twins.finishRun()
+    journal.finish()
+    return membrane.disown(result)
   }
 
   #checkMiss(field: Field, args: readonly unknown[]): void {

@@ -72,8 +72,14 @@ export class Twins {
     return this.#watched.items.length > 0
   }
 
+  /** Whether this run has shared anything so far. */
+  get isUsed(): boolean {
+    return this.#byInside.size > 0
+  }
+
   beginRun(): void {
     this.#run++
+    if (!this.isUsed) return
     this.#byInside = new Map()
     this.#watched = new Watch()
   }

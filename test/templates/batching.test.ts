@@ -282,6 +282,6 @@ describe('helpers', () => {
       '<% ran.push("page"); layout("@layout") %><%~ renderCollection("@row", it.list, { as: "item" }) %>',
     )
     expect(await createViews(eta).render('@page', { list: items(2).list })).toBe('false44')
-    expect(eta.ran).toEqual(['page', 1, 2, 'page', 2, 'layout', 'layout', 'layout'])
+    expect(eta.ran).toEqual(['page', 1, 2, 2, 'page', 'layout', 'layout', 'layout'])
   })
 })

@@ -328,14 +328,17 @@ describe('what differs from run to run', () => {
     expect(new Set(effects().log).size).toBe(6)
   })
 
-  it('a finished partial runs again if its data differs', async () => {
+  it('a finished partial must get the same data again', async () => {
     const eta = new Eta()
     eta.loadTemplate('@label', '<%= it.id %>')
-    const html = await createViews(eta).renderString(
-      '<% const id = crypto.randomUUID() %><%~ include("@label", { id }) %> <%= it.post.author && id %>',
-      { post: await models().Post.query().first() },
-    )
-    expect(html).toMatch(/^(\S{36}) \1$/)
+    const post = await models().Post.query().first()
+    const page = (id) =>
+      createViews(eta).renderString(
+        `<% const id = ${id} %><%~ include("@label", { id }) %> <%= it.post.author && id %>`,
+        { post },
+      )
+    await expect(page('crypto.randomUUID()')).rejects.toThrow(/near "@label".*once/)
+    expect(await page('once(() => crypto.randomUUID())')).toMatch(/^(\S{36}) \1$/)
   })
 })
 
