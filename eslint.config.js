@@ -12,7 +12,7 @@ function layer(folder, forbidden) {
 }
 
 export default defineConfig(
-  { ignores: ['dist'] },
+  { ignores: ['dist', '.scratch'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

@@ -40,7 +40,9 @@ export function createScenarios(db: Knex): {
   const lazy = createModels(db, { isRival: false })
 
   const HandPost = createModels(db, { isRival: false }).Post
-  HandPost.relationMappings = { author: (lazy.Post.relationMappings as () => RelationMappings)().author! }
+  HandPost.relationMappings = {
+    author: (lazy.Post.relationMappings as () => RelationMappings)().author!,
+  }
   definePrelude(
     HandPost as new () => Row,
     'featuredComments',

@@ -23,8 +23,7 @@ export type { PreludeOptions } from './api/define.js'
 export type { Options } from './api/options.js'
 export type { PreloadOptions, Registry } from './api/registry.js'
 export type { Views } from './api/views.js'
-export type { NPlusOne } from './core/n-plus-one.js'
-export type { BatchReport, Report } from './core/report.js'
+export type { BatchReport, NPlusOne, Report } from './core/report.js'
 export type {
   Batch,
   BatchFunction,

@@ -7,9 +7,10 @@ import { createViews, definePrelude } from 'eta-prelude'
 import express5 from 'express'
 import express4 from 'express4'
 import supertest from 'supertest'
-import { describe, expect, it, onTestFinished } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { blogModels, createBlog } from './support/blog.js'
 import { useDatabase } from './support/databases.js'
+import { listen } from './support/serve.js'
 import { writeFolder } from './support/views.js'
 
 const sql = useDatabase(createBlog)
@@ -35,9 +36,7 @@ describe.each([
         res.headersSent ? next(error) : res.status(500).send(error.message)
       ),
     )
-    const server = app.listen(0, '127.0.0.1')
-    await once(server, 'listening')
-    onTestFinished(() => void server.close())
+    const server = await listen(app)
     sql.queries.length = 0
     return {
       folder,
@@ -146,20 +145,23 @@ describe.each([
   })
 
   it('stops loading when the client goes away', async () => {
-    let client
+    const client = new AbortController()
     const configure = ({ app, views, Post }) => {
       app.use(views.middleware())
       definePrelude(
         Post,
         'slow',
-        async (_, { signal }) => (client.destroy(), await once(signal, 'abort'), {}),
+        async (_, { signal }) => (client.abort(), await once(signal, 'abort'), {}),
       )
     }
     const { server, errors } = await serve(
       { 'page.eta': '<%= it.posts[0].slow + it.posts[0].author %>' },
       { configure },
     )
-    client = get(`http://127.0.0.1:${server.address().port}/page`).on('error', () => {})
+    get(`http://127.0.0.1:${server.address().port}/page`, { signal: client.signal }).on(
+      'error',
+      () => {},
+    )
     await expect.poll(() => errors[0]?.name).toBe('AbortError')
     expect(sql.queries).toEqual([])
   })

@@ -2,20 +2,8 @@ import type { Collection } from './entries.js'
 import { inTemplate, NPlusOneError } from './errors.js'
 import { labelOf, type Field } from './fields.js'
 import type { Settings } from './options.js'
-import { notify } from './report.js'
+import { notify, type NPlusOne } from './report.js'
 import type { Slot } from './slot.js'
-
-/** A prelude or relation that took one batch after another where one should do. */
-export interface NPlusOne {
-  model: string
-  name: string
-  template: string | undefined
-  /** `arguments`: they differ for every record. `collections`: the records arrive one by one. */
-  reason: 'arguments' | 'collections'
-  batches: number
-  /** What happened, and how to mend it. */
-  message: string
-}
 
 /** Fewer batches than this are more likely a few kinds of argument, or a few lists. */
 const THRESHOLD = 5

@@ -1,6 +1,5 @@
 import { describe, PreludeError } from './errors.js'
-import type { NPlusOne } from './n-plus-one.js'
-import type { Report } from './report.js'
+import type { NPlusOne, Report } from './report.js'
 import { isObject, isThenable, type AnyFunction } from './values.js'
 
 /** The options of a render, with every level merged. */

@@ -29,6 +29,18 @@ export interface Report {
   error?: unknown
 }
 
+/** A prelude or relation that took one batch after another where one should do. */
+export interface NPlusOne {
+  model: string
+  name: string
+  template: string | undefined
+  /** `arguments`: they differ for every record. `collections`: the records arrive one by one. */
+  reason: 'arguments' | 'collections'
+  batches: number
+  /** What happened, and how to mend it. */
+  message: string
+}
+
 export const renderChannel: TracingChannel = tracingChannel('eta-prelude:render')
 export const batchChannel: TracingChannel = tracingChannel('eta-prelude:batch')
 

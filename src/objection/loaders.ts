@@ -1,4 +1,4 @@
-import type { Model, ModelClass as PublicModelClass } from 'objection'
+import type { Model } from 'objection'
 import { describe, PreludeError } from '../core/errors.js'
 import type { BatchTools } from '../core/fields.js'
 import { fetch } from './fetch.js'
@@ -48,8 +48,8 @@ export function related<T, Args extends unknown[] = unknown[]>(
  * @example
  * definePrelude(SearchHit, 'post', byId(Post, (hit) => hit.postId))
  */
-export function byId<M extends Model, R extends object, T extends M | null = M>(
-  model: PublicModelClass<M> | (new () => M),
+export function byId<M extends Model, R extends object, T extends M | null = M | null>(
+  model: new () => M,
   keyOf: string | ((record: R) => unknown),
 ): Loader<R, T, unknown[]> {
   const target = checkLookup('byId()', model, keyOf)
@@ -68,7 +68,7 @@ export function byId<M extends Model, R extends object, T extends M | null = M>(
  * definePrelude(SearchHit, 'comments', byForeignKey(Comment, 'postId', (hit) => hit.postId))
  */
 export function byForeignKey<M extends Model, R extends object>(
-  model: PublicModelClass<M> | (new () => M),
+  model: new () => M,
   column: string | readonly string[],
   keyOf: string | ((record: R) => unknown),
 ): Loader<R, M[], unknown[]> {

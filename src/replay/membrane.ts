@@ -12,14 +12,15 @@ import {
   usesThis,
   type AnyFunction,
 } from '../core/values.js'
-import { Receivers } from './callbacks.js'
 import { ClassFields } from './class-fields.js'
 import { Drift } from './drift.js'
 import { isGlobalClass, isIterator, isUnproxyable, templateSideMethods } from './foreign.js'
 import { Handle, handleOf, type Change, type HandleHost } from './handle.js'
 import type { Journal } from './journal.js'
 import type { Operation } from './log.js'
-import { Twins, type TwinHost } from './twins.js'
+import { Receivers } from './receivers.js'
+import type { TwinHost } from './twin.js'
+import { Twins } from './twins.js'
 
 function read(real: object, key: PropertyKey): unknown {
   const value = (real as Record<PropertyKey, unknown>)[key]

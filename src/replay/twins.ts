@@ -3,39 +3,11 @@ import { shapeOf, type Shape } from '../core/shapes.js'
 import type { AnyFunction } from '../core/values.js'
 import { standIn } from './callbacks.js'
 import { fingerprintOf } from './foreign.js'
-import type { Journal } from './journal.js'
+import { Twin, type TwinHost } from './twin.js'
 import { Watch } from './watch.js'
 
 /** A large twin leaves the watch once this many of its entries have been compared. */
 const CREDIT = 20_000
-
-export interface TwinHost {
-  readonly journal: Journal
-  toTemplate(value: unknown): unknown
-  /** `taker` is the helper or container that gets the value. */
-  toOutside(value: unknown, taker: unknown): unknown
-  /** Ends the render. `problem` completes the sentence "The template …". */
-  refuse(problem: string): never
-}
-
-/** An object or function that the template made, and what the outside was given for it. */
-export class Twin {
-  /** The template's object. Each run makes its own, and binds it here. */
-  inside!: object
-  /** The same object in every run, with no proxy in it. */
-  outside!: object
-  run = -1
-  /** The contents of both sides when they were last in step, and the crossing that it held for. */
-  insideContents: unknown[] | undefined
-  outsideContents: unknown[] = []
-  current = 0
-  children: Twin[] = []
-  taker: unknown
-  credit = 0
-  pass = 0
-
-  constructor(readonly shape: Shape | undefined) {}
-}
 
 function createTwin(shape: Shape | undefined): Twin {
   return new Twin(shape)

@@ -1,4 +1,4 @@
-/* global console, gc, process */
+/* global Buffer, console, gc, process */
 // Runs in a process of its own, against the built package, so that its heap can be bounded.
 import { Eta } from 'eta'
 import { createViews, definePrelude } from 'eta-prelude'

@@ -1,0 +1,53 @@
+import { dataProperty } from '../core/shapes.js'
+import type { TwinHost } from './twin.js'
+
+type Access = (
+  trap: 'get' | 'set' | 'has' | 'deleteProperty' | 'ownKeys',
+  ...args: unknown[]
+) => unknown
+
+/**
+ * Inside a partial, `it` is the template's own object, and so the receiver of `it.helper()`. A twin
+ * of it would hand out all of the partial's data. The helper gets a view instead, which fetches
+ * only what the helper touches, through a callback.
+ */
+export class Receivers {
+  readonly #accessors = new WeakMap<object, Access>()
+  readonly #views = new WeakMap<Access, object>()
+  #owners: WeakMap<object, object> | undefined
+
+  viewOf(data: object, host: TwinHost): object {
+    let own = this.#accessors.get(data)
+    if (!own) {
+      own = (trap, ...args) => Reflect.apply(Reflect[trap], undefined, [data, ...args])
+      this.#accessors.set(data, own)
+    }
+    const access = host.toOutside(own, undefined) as Access
+    const view = this.#views.get(access) ?? createView(access)
+    this.#views.set(access, view)
+    this.#owners = (this.#owners ?? new WeakMap()).set(view, data)
+    return view
+  }
+
+  /** The template's object, if the helper returns its `this`. */
+  ownerOf(view: object): object | undefined {
+    return this.#owners?.get(view)
+  }
+}
+
+function createView(access: Access): object {
+  return new Proxy(
+    {},
+    {
+      get: (_, key) => access('get', key),
+      set: (_, key, value) => access('set', key, value) as boolean,
+      has: (_, key) => access('has', key) as boolean,
+      deleteProperty: (_, key) => access('deleteProperty', key) as boolean,
+      ownKeys: () => access('ownKeys') as string[],
+      getOwnPropertyDescriptor: (_, key) =>
+        (access('ownKeys') as PropertyKey[]).includes(key)
+          ? dataProperty(access('get', key))
+          : undefined,
+    },
+  )
+}

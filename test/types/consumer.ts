@@ -1,0 +1,144 @@
+// Compiled by types.test.ts against the built package, and never run.
+import { Eta } from 'eta'
+import {
+  aggregate,
+  byForeignKey,
+  byId,
+  count,
+  createRegistry,
+  createViews,
+  definePrelude,
+  definePreludeMethod,
+  exists,
+  groupBy,
+  paginated,
+  preload,
+  related,
+  type Page,
+  type PageArgs,
+} from 'eta-prelude'
+import express, { type Request } from 'express'
+import { Model } from 'objection'
+
+declare module 'eta-prelude' {
+  interface Context {
+    user: { id: number; isEditor: boolean }
+  }
+}
+
+class Comment extends Model {
+  declare postId: number
+}
+class Post extends Model {
+  declare id: number
+  declare comments: Comment[]
+  declare featured: Comment[]
+  declare pinned?: Comment | null
+  declare size: number
+  declare above: (score: number) => Comment[]
+  declare has: (text: string) => boolean
+  declare page: (args?: PageArgs) => Page<Comment>
+}
+
+/** Compiles only if the two types are the same, and neither is `any`. */
+function exactly<Expected>() {
+  return <T>(
+    value: T & (0 extends 1 & T ? never : [T, Expected] extends [Expected, T] ? unknown : never),
+  ) => value
+}
+
+definePrelude(
+  Post,
+  'featured',
+  async (posts, batch) => {
+    exactly<Post[]>()(posts)
+    exactly<number>()(batch.context.user.id)
+    exactly<Comment[][]>()(await batch.load('above', 5))
+    return groupBy(await batch.query(Comment).where('featured', true), 'postId')
+  },
+  { default: [] },
+)
+definePrelude(Post, 'size', () => ({ 1: 2 }))
+definePrelude(Post, 'size', () => (post, index) => post.id + index)
+definePrelude(Post, 'size', count('comments'))
+definePrelude(Post, 'size', aggregate('comments', 'sum', 'score'), { default: 0 })
+definePrelude(
+  Post,
+  'featured',
+  related('comments', (query) => query.limit(3)),
+)
+definePrelude(
+  Post,
+  'featured',
+  byForeignKey(Comment, 'postId', (post) => post.id),
+)
+definePrelude(
+  Post,
+  'pinned',
+  byId(Comment, (post) => post.id),
+)
+definePreludeMethod(
+  Post,
+  'above',
+  related('comments', (query, { args: [score] }) =>
+    query.where('score', '>', exactly<number>()(score)),
+  ),
+)
+definePreludeMethod(Post, 'has', exists('comments', 'featured'))
+definePreludeMethod(Post, 'page', paginated('comments', { sorts: { id: 'id' } }))
+
+// @ts-expect-error: not declared
+definePrelude(Post, 'featurd', () => ({}))
+// @ts-expect-error: a wrong value
+definePrelude(Post, 'size', () => () => 'three')
+// @ts-expect-error: a wrong value, in a Map
+definePrelude(Post, 'featured', async () => new Map([[1, 5]]))
+// @ts-expect-error: an array as the result
+definePrelude(Post, 'size', () => [1, 2])
+// @ts-expect-error: a wrong default
+definePrelude(Post, 'size', () => ({}), { default: 'none' })
+// @ts-expect-error: a count is no list
+definePrelude(Post, 'featured', count('comments'))
+// @ts-expect-error: a method
+definePrelude(Post, 'has', () => ({}))
+// @ts-expect-error: a property
+definePreludeMethod(Post, 'size', () => ({}))
+// @ts-expect-error: the argument is a string
+definePreludeMethod(Post, 'has', (_, batch) => () => batch.args[0] === 5)
+// @ts-expect-error: no such column
+groupBy([new Comment()], 'post')
+
+const registry = createRegistry({ context: { user: { id: 1, isEditor: false } } })
+const post = registry.add([new Post()])[0]!
+exactly<Comment[]>()(await registry.load(post, 'featured'))
+exactly<boolean>()(await registry.load(post, 'has', 'text'))
+exactly<Page<Comment>>()(await registry.load(post, 'page'))
+exactly<number>()(await registry.run({ post }, (it) => it.post.size))
+exactly<Post[]>()(
+  await preload([post], ['size', { name: 'has', args: ['text'] }], { reload: true }),
+)
+// @ts-expect-error: a wrong argument
+await registry.load(post, 'has', 5)
+// @ts-expect-error: not declared
+await registry.load(post, 'sise')
+// @ts-expect-error: a wrong value
+registry.prime(post, 'size', 'three')
+// @ts-expect-error: not the app's context
+createRegistry({ context: { user: 'ada' } })
+
+const views = createViews(new Eta(), { scope: (query, { user }) => query.where('userId', user.id) })
+express()
+  .engine('eta', views.engine)
+  .use(views.middleware())
+  .use(
+    views.middleware((req, res) => ({
+      debug: req.query.debug === '1',
+      context: res.locals.context,
+    })),
+  )
+  .get(
+    '/',
+    views.middleware((req: Request) => ({ strict: req.path === '/' })),
+  )
+// @ts-expect-error: no such option
+await views.render('page', {}, { maxBatchs: 1 })
