@@ -75,6 +75,10 @@ function world(Node, data) {
     },
     wrap: (body) => `<${body()}>`,
     twice: (body) => [body(0), body(1)].join(),
+    form(body) {
+      const fields = []
+      return body({ add: (value) => fields.push(value) }) + fields.join('+')
+    },
     describe: (node) => `${node.score}/${node.kids.length}`,
     safely: (node) => {
       try {
@@ -196,6 +200,15 @@ function templates(partials) {
         fc
           .tuple(fc.constantFrom('wrap', 'twice'), tie('body'))
           .map(([helper, body]) => `<%~ it.${helper}(() => capture(() => { %>${body}<% })) %>`),
+        fc
+          .tuple(expression, tie('body'))
+          .map(
+            ([value, body]) =>
+              `<%~ it.form((f) => capture(() => { f.add(${value}); %>${body}<% f.add(n.score) })) %>`,
+          ),
+        ...partials.map((name) =>
+          fc.constant(`<%~ renderCollection('${name}', n.kids, { as: 'node' }) %>`),
+        ),
         tie('body').map((body) => `<%~ block('side', () => { %>${body}<% }) %>`),
         ...partials.map((name) =>
           fc
@@ -231,20 +244,26 @@ const data = fc.array(
   { minLength: 1, maxLength: 3 },
 )
 
-function engine(sources) {
-  const eta = new Eta()
+const PLAIN_HELPERS =
+  'const renderCollection = (name, nodes) => [...nodes].map((node) => include(name, { node })).join("");'
+
+function engine(sources, functionHeader = '') {
+  const eta = new Eta({ functionHeader })
   for (const [name, source] of Object.entries(sources)) eta.loadTemplate(name, source)
   return eta
 }
 
-async function compare(eta, items) {
+async function compare(sources, items) {
   const plain = world(Plain, withIds(items))
   const lazy = world(Lazy, withIds(items))
-  const expected = eta.render('@page', plain.locals)
+  const expected = engine(sources, PLAIN_HELPERS).render('@page', plain.locals)
   let batches
   const onReport = (report) => (batches = report.batches)
   expect(
-    await createViews(eta).render('@page', lazy.locals, { onReport, onNPlusOne: 'throw' }),
+    await createViews(engine(sources)).render('@page', lazy.locals, {
+      onReport,
+      onNPlusOne: 'throw',
+    }),
   ).toBe(expected)
   expect(lazy.effects()).toBe(plain.effects())
 
@@ -264,7 +283,7 @@ it('renders what plain Eta renders, with the same effects', { timeout: 0 }, asyn
   }
   await fc.assert(
     fc.asyncProperty(pages, data, (sources, items) =>
-      compare(engine(sources), items).catch(allowLateChange),
+      compare(sources, items).catch(allowLateChange),
     ),
     { numRuns, seed },
   )
