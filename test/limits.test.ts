@@ -75,7 +75,7 @@ it('strict allows preludes, and relations that were loaded on purpose', async ()
 it.each([
   ['wide', /went past maxRecords/],
   ['narrow', /went past maxBatches/],
-  ['circle', /steps and went past maxRecords/],
+  ['circle', /so many steps that it went past maxRecords/],
   ['renders', /^flat$/m],
 ])('stays within a heap of 512 MB: %s', async (scenario, message) => {
   const args = ['--max-old-space-size=512', '--expose-gc', 'test/support/heap.js', scenario]

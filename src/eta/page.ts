@@ -82,15 +82,10 @@ export class Page {
   #guarded(config: EtaConfig): EtaConfig {
     const outside = <T>(fn: T): T => this.#render.membrane.toTemplate(fn) as T
     const { escapeFunction, filterFunction, customTags = {} } = config
-    const guard =
-      (fn: (value: unknown) => string) =>
-      (value: unknown): string =>
-        fn(value)
     return {
       ...config,
-      escapeFunction:
-        escapeFunction === defaultEscape ? defaultEscape : guard(outside(escapeFunction)),
-      filterFunction: config.autoFilter ? guard(outside(filterFunction)) : filterFunction,
+      escapeFunction: escapeFunction === defaultEscape ? defaultEscape : outside(escapeFunction),
+      filterFunction: config.autoFilter ? outside(filterFunction) : filterFunction,
       customTags: Object.fromEntries(
         Object.entries(customTags).map(([tag, fn]) => [tag, outside(fn)]),
       ),

@@ -3,9 +3,10 @@ import { takeStatements } from './clauses.js'
 import { aliased, column, exactly } from './dialect.js'
 import { fetch } from './fetch.js'
 import { classOf, type Raw, type Sql } from './internals.js'
-import { qualify, relationLink } from './links.js'
+import { relationLink } from './links.js'
 import { applyModifier, loader, type Load } from './loader.js'
 import { around, hasRange, limitPerParent, type Draft } from './per-parent.js'
+import { selectionOf } from './sql-text.js'
 import type { Loader, Modifier } from './types.js'
 
 const VALUE = 'preludevalue'
@@ -20,10 +21,6 @@ function summarize(
 ): Load {
   return async (records, batch) => {
     const link = relationLink(classOf(records[0]!), relation)
-    const isExtra = (name: string): boolean =>
-      classOf(records[0]!)
-        .getRelation(relation)
-        .joinTableExtras.some(({ aliasCol }) => aliasCol === name)
 
     function reshape(draft: Draft): Sql {
       const { knex, query, sql, keyNames } = draft
@@ -31,10 +28,11 @@ function summarize(
       if (link.isOneToOne) sql._single.limit = 1
       let operand: Raw = knex.raw('*')
       if (summary.column !== undefined) {
-        const name = isExtra(summary.column) ? summary.column : VALUE
-        if (name === VALUE)
-          sql.select(aliased(knex, column(knex, qualify(query, summary.column)), VALUE))
-        operand = column(knex, name)
+        // As in the rows themselves, an alias in the selection wins over a column of its name.
+        const isAlias = selectionOf(sql).aliases.includes(summary.column)
+        if (!isAlias)
+          sql.select(aliased(knex, column(knex, link.qualify(query, summary.column)), VALUE))
+        operand = column(knex, isAlias ? summary.column : VALUE)
       }
       if (!hasRange(sql)) takeStatements(sql, 'order')
       const totals = around(hasRange(sql) ? limitPerParent(draft).clear('order') : sql)

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 
 /**
- * A cursor holds the sort values of a row, its primary key last, behind a checksum that also covers
+ * A cursor holds the values that place a row in its order, behind a checksum that also covers
  * the sort. The checksum finds damage and mix-ups. It is no secret: the values are only ever bound.
  */
 

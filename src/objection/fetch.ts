@@ -1,25 +1,15 @@
-import { PreludeError } from '../core/errors.js'
 import type { BatchTools } from '../core/fields.js'
 import { Failure } from '../core/results.js'
 import { narrow } from './clauses.js'
-import { aliased, dialectOf, exactly } from './dialect.js'
-import type { Query, Raw, Row, Sql } from './internals.js'
+import { dialectOf } from './dialect.js'
+import type { Query, Raw, Row } from './internals.js'
 import type { Link } from './links.js'
 import { unknownName } from './mappings.js'
 import { identify, intoChunks, type Chunk, type Parent } from './parents.js'
-import { cannotBatch, hasRange, separateParents, type Draft } from './per-parent.js'
+import { fetchChunk, indexesOf, type Plan } from './rows.js'
 
 /** Bindings that are left free for the SQL around a query. */
 const RESERVE = 200
-
-/** What a loader makes of the rows of a link. */
-export interface Plan {
-  modify?: (query: Query) => void
-  /** The SQL to run instead of the draft. Columns named `prelude…` become a row's facts. */
-  reshape?: (draft: Draft) => Sql
-  /** Whether a row becomes a model, or only carries facts. */
-  isChild?: (facts: Row) => boolean
-}
 
 export interface Fetched {
   /** `undefined` for a record whose key is NULL. Throws for one whose key cannot be read. */
@@ -83,10 +73,6 @@ export async function fetch(
   return fetched
 }
 
-function indexesOf(list: object[]): Map<object, number> {
-  return new Map(list.map((item, index) => [item, index]))
-}
-
 function groupByKey(
   link: Link,
   records: object[],
@@ -134,117 +120,4 @@ function planChunks(
   const [sample] = intoChunks(new Map([first]), limits, link.bindingsOf)
   const own = queryFor(sample!).toKnexQuery().toSQL().bindings.length
   return intoChunks(parents, { ...limits, bindings: limits.bindings - own }, link.bindingsOf)
-}
-
-async function fetchChunk(
-  link: Link,
-  chunk: Chunk,
-  query: Query,
-  keysOf: () => Raw[],
-  plan: Plan,
-  factsOf: Map<object, Row>,
-): Promise<void> {
-  const found: object[] = []
-  const owners: Parent[] = []
-
-  async function execute(sql: Sql, built: Query, keys: Raw[]): Promise<object[]> {
-    const knex = built.knex()
-    const keyNames = keys.map((_, i) => `preludekey${i}`)
-    const draft = { knex, query: built, sql, keys, keyNames }
-    separateParents(draft)
-    const isHuge = chunk.parents.some(({ key }) => key.some(isBeyondNumbers))
-    const isPlain = !plan.isChild && !hasRange(sql) && !isHuge && !built.hasSelects()
-    const keyOfChild = isPlain ? link.keyOfChild : undefined
-    if (!keyOfChild) {
-      sql.select(
-        ...keys.map((key, i) => aliased(knex, isHuge ? exactly(knex, key) : key, keyNames[i]!)),
-      )
-    }
-
-    const rows = await (plan.reshape?.(draft) ?? sql)
-    const helpers = keyOfChild
-      ? []
-      : Object.keys(rows[0] ?? {})
-          .filter(isHelperColumn)
-          .reverse()
-    const model = built.resultModelClass()
-    const options = { knex }
-    const children: object[] = []
-    for (const row of rows) {
-      let parent: Parent | undefined
-      let facts: Row | undefined
-      if (!keyOfChild) {
-        parent = link.match(
-          chunk,
-          keyNames.map((name) => row[name]),
-        )
-        facts = takeColumns(row, helpers)
-        parent.facts ??= facts
-        if (plan.isChild?.(facts) === false) continue
-      }
-      const child = model.fromDatabaseJson(row, options)
-      found.push(child)
-      owners.push(parent ?? link.match(chunk, keyOfChild!(child)))
-      if (plan.isChild) factsOf.set(child, facts!)
-      children.push(child)
-    }
-    return children
-  }
-
-  // Objection awaits the knex query when it is complete: with scopes, table and default selection.
-  // That is the one moment at which it can be reshaped, and its rows seen before any hook.
-  const result = await query.onBuildKnex((sql, built) => {
-    if (built.has('range'))
-      throw cannotBatch('page() or range()', 'Use limit() and offset(), or paginated()')
-    if (built.has((operation) => operation.constructor.name === 'JoinEagerOperation')) {
-      throw cannotBatch('withGraphJoined()', 'Use withGraphFetched() or joinRelated()')
-    }
-    const keys = keysOf()
-    sql.then = (resolve, reject) => {
-      Reflect.deleteProperty(sql, 'then')
-      return (execute(sql, built, keys) as Promise<Row[]>).then(resolve, reject)
-    }
-  })
-
-  // Hooks may have filtered, reordered or replaced the rows.
-  if (!Array.isArray(result)) throw replacedRows(link)
-  let indexes: Map<object, number> | undefined
-  for (const [index, child] of (result as object[]).entries()) {
-    let parent =
-      owners[found[index] === child ? index : ((indexes ??= indexesOf(found)).get(child) ?? -1)]
-    if (!parent) {
-      const key = plan.isChild ? undefined : link.keyOfChild?.(child)
-      if (!key || key.includes(undefined)) throw replacedRows(link)
-      parent = link.match(chunk, key)
-    }
-    // An empty array would reserve room for 17.
-    if (parent.children) parent.children.push(child)
-    else parent.children = [child]
-  }
-}
-
-function replacedRows({ model }: Link): PreludeError {
-  return new PreludeError(
-    `A hook of ${model.name} replaced the rows, so their parents are unknown. ` +
-      'Have it change, filter or reorder the models that it is given.',
-  )
-}
-
-/** Drivers round such a key when they read it as a number, so it is read as text. */
-function isBeyondNumbers(part: unknown): boolean {
-  if (typeof part !== 'string' && typeof part !== 'bigint') return false
-  return /^-?\d{16,20}$/.test(String(part)) && !Number.isSafeInteger(Number(part))
-}
-
-function isHelperColumn(name: string): boolean {
-  return /^prelude(?:key|order|sort|mark|rank|total|low|high|value|owner|target)\d*$/.test(name)
-}
-
-function takeColumns(row: Row, names: string[]): Row {
-  const taken: Row = {}
-  for (const name of names) {
-    taken[name] = row[name]
-    Reflect.deleteProperty(row, name)
-  }
-  return taken
 }

@@ -16,8 +16,6 @@ export interface Statement {
   type?: string
   bool?: string
   value?: unknown
-  distinct?: boolean
-  distinctOn?: boolean
 }
 
 /** A knex query builder. */
@@ -90,7 +88,8 @@ export interface Relation {
   ownerProp: RelationProperty
   relatedProp: RelationProperty
   joinTableOwnerProp: RelationProperty | null
-  joinTableExtras: { aliasCol: string }[]
+  joinTable: string | null
+  joinTableExtras: { aliasCol: string; joinTableCol: string }[]
   isOneToOne(): boolean
   /** Objection 4 only, as is `getKeys`, which marks a relation by an array of keys. */
   joinTableAliasFor?(query: Query): string

@@ -2,9 +2,10 @@ import { PreludeError } from '../core/errors.js'
 import type { BatchTools } from '../core/fields.js'
 import { idKey } from '../core/keys.js'
 import { encloseConditions } from './clauses.js'
-import { aliased, column, joined } from './dialect.js'
+import { column } from './dialect.js'
 import { classOf, isModelClass } from './internals.js'
-import type { ModelClass, Query, Raw, Relation, Sql } from './internals.js'
+import type { ModelClass, Query, Raw, Sql } from './internals.js'
+import { joinKeyLists } from './key-lists.js'
 import { checkNames, unknownName } from './mappings.js'
 import type { Chunk, Parent } from './parents.js'
 
@@ -15,6 +16,8 @@ export interface Link {
   /** The record's key, or `undefined` if it points at nothing. */
   keyOf(record: object): unknown[] | undefined
   bindingsOf(key: unknown[]): number
+  /** The column that a bare name means: an `extra` of the join table, or the related table's. */
+  qualify(query: Query, name: string): string
   /** The query, before any condition on the keys. */
   createQuery(batch: BatchTools): Query
   aim(query: Query, parents: Parent[]): void
@@ -26,6 +29,7 @@ export interface Link {
 }
 
 const byKeyColumns = {
+  qualify,
   bindingsOf: (key: unknown[]): number => key.length,
   match: (chunk: Chunk, key: unknown[]): Parent => chunk.match(key),
 }
@@ -98,6 +102,12 @@ function createRelationLink(owner: unknown, name: string): Link {
       const keys = new Map(relation.getKeys(record).map((item) => [idKey(item), item]))
       return keys.size > 0 ? [...keys.values()] : undefined
     },
+    qualify(query, name) {
+      const names = [name, model.propertyNameToColumnName(name)]
+      const extra = relation.joinTableExtras.find(({ aliasCol }) => names.includes(aliasCol))
+      if (!extra) return qualify(query, name)
+      return `${relation.joinTableAliasFor?.(query) ?? relation.joinTable}.${extra.joinTableCol}`
+    },
     createQuery: (batch) => owner.relatedQuery(name).childQueryOf(batch.query(model) as Query),
     aim(query, parents) {
       // Only find hooks look at the owners, since `restrict` writes the condition.
@@ -124,54 +134,18 @@ function createRelationLink(owner: unknown, name: string): Link {
   if (relation.getKeys) {
     return {
       ...link,
-      bindingsOf: (key) => key.length * 2,
+      bindingsOf: (key) => key.length * 3,
       match: (chunk, [i]) => chunk.parents[Number(i)]!,
     }
   }
-  return joinTableOwnerProp ? link : { ...link, keyOfChild: (child) => relatedProp.getProps(child) }
+  // A model that parses its rows itself may change or drop the key.
+  const parses = (type: ModelClass): unknown => Reflect.get(type.prototype, '$parseDatabaseJson')
+  if (joinTableOwnerProp || parses(model) !== parses(base)) return link
+  return { ...link, keyOfChild: (child) => relatedProp.getProps(child) }
 }
 
 function copyOf(record: object): object {
   return (record as { $clone(options: object): object }).$clone({ shallow: true })
-}
-
-/** Joins the owners' arrays of keys as if they were a join table. A parent's key is its index. */
-function joinKeyLists(sql: Sql, query: Query, relation: Relation, { parents }: Chunk): Raw[] {
-  const knex = query.knex()
-  const { dialect } = knex.client
-  const target = relation.relatedProp.refs(query)[0]!.toKnexRaw(query)
-  // PostgreSQL takes bindings in a list of values for text.
-  const isText = dialect === 'postgresql'
-  const pairs = parents.flatMap(({ key }, index) => key.map((value) => ({ index, value })))
-  const rows = pairs.map(({ index }) => `${index}, ?`)
-  const values =
-    isText || dialect === 'sqlite3'
-      ? `values (${rows.join('), (')})`
-      : `select ${rows.join(' union all select ')}`
-  const head = joined(
-    knex,
-    ['preludeowner', 'preludetarget'].map((name) => aliased(knex, knex.raw('null'), name)),
-  )
-  const list = knex.raw(
-    values,
-    pairs.map(({ value }) => (isText ? String(value) : value)),
-  )
-
-  encloseConditions(sql)
-  sql.whereIn(
-    target,
-    pairs.map(({ value }) => value),
-  )
-  sql.joinRaw(
-    knex.raw(`join (select ? union all ?) as ?? on ?? = ${isText ? 'cast(? as text)' : '?'}`, [
-      head,
-      list,
-      'preludepairs',
-      'preludetarget',
-      target,
-    ]),
-  )
-  return [column(knex, 'preludeowner')]
 }
 
 export type KeySource = string | ((record: never) => unknown)
@@ -213,8 +187,7 @@ export function columnLink(
   }
 }
 
-/** A bare column name means the related table's, also when others are joined. */
-export function qualify(query: Query, name: string): string {
+function qualify(query: Query, name: string): string {
   return name.includes('.')
     ? name
     : `${query.tableRef()}.${query.modelClass().propertyNameToColumnName(name)}`

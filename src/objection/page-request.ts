@@ -69,8 +69,8 @@ export function parsePageRequest(input: unknown, rules: PageRules): PageRequest 
 
   const [after, before] = ['after', 'before'].map((name) => {
     if (read(name) === undefined) return undefined
-    const values = decodeCursor(signature, read(name), sort.length + rules.idSize)
-    if (values) return values
+    const values = decodeCursor(signature, read(name), sort.length + rules.idSize + 1)
+    if (values && Number.isInteger(values.at(-1))) return values
     throw new PageRequestError(
       `The cursor in "${name}" is damaged, or belongs to another sort. Start again from the first page.`,
     )

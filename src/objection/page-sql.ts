@@ -26,9 +26,10 @@ export function placeOf(facts: Row, { size, isBackward }: PageRequest): Place {
     : { rank, total, start: low, end: Math.min(high, low + size) }
 }
 
-/** The sort values of a row, as its cursor holds them. */
+/** What a row's cursor holds: its sort values, and how many rows before it have just the same. */
 export function marksOf(facts: Row, count: number): unknown[] {
-  return Array.from({ length: count }, (_, i) => facts[`preludemark${i}`])
+  const marks = Array.from({ length: count }, (_, i) => facts[`preludemark${i}`])
+  return [...marks, Number(facts[RANK]) - Number(facts.preludetie)]
 }
 
 /**
@@ -55,13 +56,13 @@ export function selectPage(
       `preludesort${i}`,
     ]),
   )
+  const numbering = (name: string): Raw =>
+    knex.raw(`${name}() over (partition by ? order by ?)`, [partition, joined(knex, sorting)])
   const ranked = around(sql).select(
     '*',
-    aliased(
-      knex,
-      knex.raw('row_number() over (partition by ? order by ?)', [partition, joined(knex, sorting)]),
-      RANK,
-    ),
+    aliased(knex, numbering('row_number'), RANK),
+    // A join table may link the same row twice.
+    aliased(knex, numbering('rank'), 'preludetie'),
     aliased(knex, perParent(knex.raw('count(*)')), 'preludetotal'),
     ...order.map((_, i) =>
       aliased(knex, exactly(knex, column(knex, `preludesort${i}`)), `preludemark${i}`),
@@ -73,7 +74,10 @@ export function selectPage(
   function rowsUpTo(cursor: unknown[], isIncluded: boolean): Raw {
     const isOwnRow = joined(
       knex,
-      cursor.map((value, i) => equals(knex, `preludemark${i}`, value)),
+      [
+        ...order.map((_, i) => equals(knex, `preludemark${i}`, cursor[i])),
+        knex.raw('?? <= ?? + ?', [RANK, 'preludetie', cursor.at(-1)]),
+      ],
       ' and ',
     )
     return knex.raw('coalesce(?, ?)', [

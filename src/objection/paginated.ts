@@ -4,12 +4,14 @@ import { isObject, isPlainObject } from '../core/values.js'
 import { encodeCursor } from './cursor.js'
 import { column } from './dialect.js'
 import { fetch } from './fetch.js'
-import { classOf, type Query, type Raw } from './internals.js'
-import { qualify, relationLink } from './links.js'
+import { classOf, type Query, type Raw, type Row } from './internals.js'
+import { relationLink, type Link } from './links.js'
 import { applyModifier, loader } from './loader.js'
 import { parsePageRequest, parseSort } from './page-request.js'
 import { marksOf, placeOf, selectPage } from './page-sql.js'
+import type { Parent } from './parents.js'
 import { cannotBatch, hasRange } from './per-parent.js'
+import { selectionOf } from './sql-text.js'
 import type { Loader, Page, PageArgs, PaginatedOptions } from './types.js'
 
 const aSize: Rule = [aCount[0], (value) => aCount[1](value) && value !== Infinity]
@@ -36,9 +38,9 @@ function isExpression(value: unknown): boolean {
   )
 }
 
-function toSql(query: Query, expression: unknown): unknown {
+function toSql(link: Link, query: Query, expression: unknown): unknown {
   const knex = query.knex()
-  if (typeof expression === 'string') return column(knex, qualify(query, expression))
+  if (typeof expression === 'string') return column(knex, link.qualify(query, expression))
   if (!isExpression(expression)) {
     throw new PreludeError(
       `A sort must give a column or an expression, but gave ${describe(expression)}.`,
@@ -89,6 +91,10 @@ export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [Page
       idSize: id.size,
     })
 
+    const cursorOf = (facts: Row): string =>
+      encodeCursor(request.signature, marksOf(facts, request.sort.length + id.size))
+    /** The first and last row of each page. They lead on even if a hook drops them. */
+    const ends = new Map<Parent | undefined, Row[]>()
     let expressions: unknown[] = []
     const { parentOf, factsOf } = await fetch(link, records, batch, {
       modify(query) {
@@ -101,25 +107,37 @@ export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [Page
       reshape(draft) {
         if (hasRange(draft.sql))
           throw cannotBatch('a limit or offset of its own', 'Leave that to paginated()')
-        const order = [...expressions, ...id.props].map((expression, i) => ({
-          expression: toSql(draft.query, expression),
+        const { isDistinct, text } = selectionOf(draft.sql)
+        if (
+          isDistinct &&
+          !text.includes('*') &&
+          !id.cols.every((name) => new RegExp(`\\b${name}\\b`).test(text))
+        ) {
+          throw cannotBatch('distinct without the primary key', 'Select that too')
+        }
+        const ids = id.cols.map((name) => `${draft.query.tableRef()}.${name}`)
+        const order = [...expressions, ...ids].map((expression, i) => ({
+          expression: toSql(link, draft.query, expression),
           isDescending: request.sort[i]?.isDescending ?? false,
         }))
         return selectPage(draft, order, request)
       },
-      isChild(facts) {
+      isChild(facts, parent) {
         const { rank, start, end } = placeOf(facts, request)
-        return rank > start && rank <= end
+        if (rank <= start || rank > end) return false
+        ends.set(parent, [ends.get(parent)?.[0] ?? facts, facts])
+        return true
       },
     })
 
     return (record, index): Page<unknown> => {
-      const { children = [], facts } = parentOf(record, index) ?? {}
+      const parent = parentOf(record, index)
+      const { children = [], facts } = parent ?? {}
+      const [startCursor = null, endCursor = null] = ends.get(parent)?.map(cursorOf) ?? []
       const { total = 0, start = 0, end = 0 } = facts ? placeOf(facts, request) : {}
       const edges = children.map((item) => {
         const own = factsOf.get(item)!
-        const cursor = encodeCursor(request.signature, marksOf(own, request.sort.length + id.size))
-        return { item, rank: placeOf(own, request).rank, cursor }
+        return { item, rank: placeOf(own, request).rank, cursor: cursorOf(own) }
       })
       return {
         items: children,
@@ -127,8 +145,8 @@ export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [Page
         total,
         hasPreviousPage: start > 0,
         hasNextPage: end < total,
-        startCursor: edges[0]?.cursor ?? null,
-        endCursor: edges.at(-1)?.cursor ?? null,
+        startCursor,
+        endCursor,
       }
     }
   })

@@ -24,15 +24,19 @@ export function identify(key: unknown[]): unknown {
   return idKey(key.length === 1 ? key[0] : key)
 }
 
+const collator = new Intl.Collator('en', { sensitivity: 'base' })
+const LETTERS = [...'ABCDEFGHIJKLMNOPQRSTUVWXYZ', 'AE', 'OE']
+
+/** Some letters, such as Ł and Ø, have a base letter although Unicode does not decompose them. */
+function baseOf(letter: string): string {
+  return LETTERS.find((base) => collator.compare(base, letter) === 0) ?? letter
+}
+
 /** Equal for keys that a collation may take for equal: by case, accents or trailing spaces. */
 function fold(key: unknown[]): unknown {
-  return idKey(
-    key.map((part) =>
-      typeof part === 'string'
-        ? part.normalize('NFKD').replace(/\p{M}/gu, '').toUpperCase().trimEnd()
-        : part,
-    ),
-  )
+  const foldText = (text: string): string =>
+    text.normalize('NFKD').replace(/\p{M}/gu, '').toUpperCase().replace(/[À-ɏ]/g, baseOf).trimEnd()
+  return idKey(key.map((part) => (typeof part === 'string' ? foldText(part) : part)))
 }
 
 /** The parents of one query. No two have keys that a collation could confuse. */

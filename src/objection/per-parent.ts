@@ -2,6 +2,7 @@ import { PreludeError } from '../core/errors.js'
 import { takeStatements } from './clauses.js'
 import { aliased, column, joined } from './dialect.js'
 import type { Knex, Query, Raw, Sql, Statement } from './internals.js'
+import { orderOf, ordersByPosition, selectionOf, withOnly } from './sql-text.js'
 
 /** Helper columns have no capitals or underscores, so that name mappers leave them alone. */
 export const RANK = 'preluderank'
@@ -16,9 +17,6 @@ export interface Draft {
   readonly keyNames: string[]
 }
 
-const AGGREGATE =
-  /\b(?:count|sum|total|avg|min|max|every|median|variance|group_concat|\w*agg|(?:bool|bit|var|percentile|jsonb?_group)_\w+|std\w*)\s*\(/i
-
 /** A query around another, with the same settings. */
 export function around(inner: Sql, alias: string = 'preluderows'): Sql {
   const outer = withOnly(inner, [])
@@ -32,21 +30,17 @@ export function hasRange({ _single: { limit, offset } }: Sql): boolean {
 }
 
 /** Makes grouping count per parent, and refuses what would silently mix the parents' rows. */
-export function separateParents({ sql, keys }: Draft): void {
+export function separateParents({ query, sql, keys }: Draft): void {
   const has = (test: (statement: Statement) => unknown): boolean => sql._statements.some(test)
   const isGrouped = has(({ grouping }) => grouping === 'group')
-  const selection = isPlainSelection(sql) ? '' : withoutSubqueries(selectionOf(sql))
+  const selection = query.hasSelects() ? selectionOf(sql) : undefined
+  const isAggregate = selection?.hasAggregate || has(({ grouping }) => grouping === 'having')
 
   let problem: string | undefined
   if (has(({ grouping }) => grouping === 'union')) problem = 'a union'
-  else if (has(({ distinctOn }) => distinctOn)) problem = 'distinctOn'
-  else if (/\bover\s*\(/i.test(selection)) problem = 'a window function'
-  else if (
-    !isGrouped &&
-    (AGGREGATE.test(selection) || has(({ grouping }) => grouping === 'having'))
-  ) {
-    problem = 'an aggregate without groupBy'
-  }
+  else if (selection?.isDistinctOn) problem = 'distinctOn'
+  else if (selection?.hasWindow) problem = 'a window function'
+  else if (isAggregate && !isGrouped) problem = 'an aggregate without groupBy'
   if (problem) throw cannotBatch(problem, 'Use count() or aggregate(), or write a batch function')
   if (isGrouped) for (const key of keys) sql.groupBy(key)
 }
@@ -61,8 +55,16 @@ export function cannotBatch(problem: string, fix: string): PreludeError {
 export function limitPerParent({ knex, query, sql, keys, keyNames }: Draft): Sql {
   const { limit, offset } = sql._single
   sql.clear('limit').clear('offset')
-  const order = takeStatements(sql, 'order')
-  const aliases = [...selectionOf(sql).matchAll(/ as\s+["`]?(\w+)/gi)].map(([, name]) => name!)
+  const { aliases, isDistinct } = selectionOf(sql)
+  const order = takeStatements(sql, 'order').map((statement) => {
+    // A window does not prefer the selected columns, so a joined table's id would be ambiguous.
+    const isId = [query.modelClass().getIdColumn()].flat().includes(statement.value as string)
+    return isId && !aliases.includes(statement.value as string)
+      ? { ...statement, value: `${query.tableRef()}.${statement.value}` }
+      : statement
+  })
+  if (ordersByPosition(sql, order))
+    throw cannotBatch('a limit and an order by position', 'Order by name')
   const namesAlias = (statement: Statement): boolean => {
     const text = orderOf(sql, [statement]).sql
     return aliases.some((name) =>
@@ -71,11 +73,14 @@ export function limitPerParent({ knex, query, sql, keys, keyNames }: Draft): Sql
   }
 
   let numbered: Sql
-  if (order.some(namesAlias) || sql._statements.some(({ distinct }) => distinct)) {
+  if (order.some(namesAlias) || isDistinct) {
     // A window sees no aliases, and comes before `distinct`, so it goes one level up.
     const lifted = order.map((statement, i) => {
-      if (typeof statement.value !== 'string' || namesAlias(statement)) return statement
-      sql.select(aliased(knex, column(knex, statement.value), `preludeorder${i}`))
+      if (statement.type !== 'orderByBasic' || namesAlias(statement)) return statement
+      const { value } = statement
+      sql.select(
+        aliased(knex, typeof value === 'string' ? column(knex, value) : value, `preludeorder${i}`),
+      )
       return { ...statement, value: `preludeorder${i}` }
     })
     const partition = keyNames.map((name) => column(knex, name))
@@ -97,42 +102,4 @@ function rowNumber(knex: Knex, partition: Raw[], order: { sql: string; bindings:
     ...order.bindings,
   ])
   return aliased(knex, knex.raw('row_number() over (?)', [window]), RANK)
-}
-
-function withOnly(sql: Sql, statements: Statement[]): Sql {
-  const copy = sql.clone()
-  copy._statements = statements
-  copy._single = {}
-  return copy
-}
-
-function orderOf(sql: Sql, order: Statement[]): { sql: string; bindings: unknown[] } {
-  const compiled = withOnly(sql, order).toSQL()
-  return { ...compiled, sql: compiled.sql.replace(/^.*?select \*/s, '') }
-}
-
-function selectionOf(sql: Sql): string {
-  return withOnly(
-    sql,
-    sql._statements.filter(({ grouping }) => grouping === 'columns'),
-  ).toSQL().sql
-}
-
-function isPlainSelection(sql: Sql): boolean {
-  return sql._statements.every(
-    ({ grouping, type, value }) =>
-      grouping !== 'columns' || (!type && [value].flat().every((name) => typeof name === 'string')),
-  )
-}
-
-/** SQL without its quoted parts and subqueries, whose aggregates concern one row each. */
-function withoutSubqueries(text: string): string {
-  let kept = ''
-  let depth = 0
-  for (const token of text.replace(/'[^']*'|"[^"]*"|`[^`]*`/g, '').split(/(\(\s*select\b|[()])/i)) {
-    if (depth === 0 && !/^\(\s*select/i.test(token)) kept += token
-    else if (token.startsWith('(')) depth++
-    else if (token === ')') depth--
-  }
-  return kept
 }

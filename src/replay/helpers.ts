@@ -4,8 +4,6 @@ import { isIterable, isThenable } from '../core/values.js'
 import { handleOf } from './handle.js'
 import type { Render } from './render.js'
 
-/** The helpers of templates that know no template engine. */
-
 export function misuse(render: Render, helper: string, problem: string): never {
   return render.fail(new PreludeError(`${helper}()${inTemplate(render.template)} ${problem}`))
 }
@@ -14,7 +12,8 @@ function realOf(value: unknown): unknown {
   return handleOf(value)?.real ?? value
 }
 
-function first(): { isDone: boolean } {
+/** Recorded in the journal, so that only the first run to get here does the work. */
+function newTurn(): { isDone: boolean } {
   return { isDone: false }
 }
 
@@ -26,8 +25,9 @@ export function collect(render: Render, helper: string, records: unknown): unkno
     misuse(render, helper, `needs an array or another iterable, but got ${describe(real)}.${fix}`)
   }
   const entries = render.membrane.list(records as Iterable<unknown>)
-  const turn = render.journal.step(first, collect, undefined)
-  if (!turn.isDone) render.registry.collections.focus(entries.map(realOf))
+  const turn = render.journal.step(newTurn, collect, undefined)
+  // What the template made itself is left out: looking into it would be steps of this run alone.
+  if (!turn.isDone) render.registry.collections.focus(entries.map((entry) => handleOf(entry)?.real))
   turn.isDone = true
   return entries
 }
@@ -42,14 +42,15 @@ export function eachWithPrelude(render: Render, records: unknown, callback: unkn
 export function preload(render: Render, records: unknown, what: unknown): void {
   const { journal, membrane, registry } = render
   const entries = isIterable(realOf(records)) ? collect(render, 'preload', records) : [records]
+  const given = entries.map((entry) => membrane.toOutside(entry, preload))
   const wanted = membrane.toOutside(what, preload)
   membrane.twins.crossOut()
-  const turn = journal.step(first, preload, [wanted])
+  const turn = journal.step(newTurn, preload, [wanted])
   if (turn.isDone) return
   turn.isDone = true
 
   const { request } = render
-  const roots = render.guard(() => recordsIn('preload()', entries.map(realOf)))
+  const roots = render.guard(() => recordsIn('preload()', given))
   const paths = render.guard(() => parsePaths(wanted))
   const waiting = paths.filter(
     (path) => render.guard(() => advance(registry, roots, path, request)).size > 0,

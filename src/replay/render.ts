@@ -1,8 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { withReader, type Reader } from '../core/accessors.js'
 import type { BatchRequest } from '../core/batch.js'
-import { BatchError, describe, inTemplate, LimitError, messageOf } from '../core/errors.js'
-import { PageRequestError, PreludeError, ReplayError } from '../core/errors.js'
+import { PreludeError } from '../core/errors.js'
 import { MISSING, type Entries } from '../core/entries.js'
 import { labelOf, type Field } from '../core/fields.js'
 import { findPreloaded } from '../core/preloaded.js'
@@ -10,10 +9,19 @@ import { settled, type Registry } from '../core/registry.js'
 import { notify, renderChannel, traced, type Report } from '../core/report.js'
 import { Failure } from '../core/results.js'
 import { copyData } from '../core/shapes.js'
-import { abandon, getterOf, isObject, isThenable } from '../core/values.js'
+import { abandon, getterOf, isThenable } from '../core/values.js'
+import { Failures } from './failures.js'
 import { handleOf } from './handle.js'
 import { Journal, type JournalHost } from './journal.js'
 import { Membrane } from './membrane.js'
+import {
+  closureAsArgument,
+  departure,
+  notLoadedUnderStrict,
+  notSynchronous,
+  overrun,
+  refusal,
+} from './problems.js'
 
 /** The journal may hold this many steps, or 32 for each of `maxRecords`: about 250 MB. */
 const MAX_STEPS = 8_000_000
@@ -48,8 +56,7 @@ export class Render implements Reader, JournalHost {
   #waiting: Promise<void> | undefined
   #lastMiss = 'a prelude'
   #fatal: { error: unknown } | undefined
-  /** The errors of failed batches that were thrown into the template, and where. */
-  readonly #thrown = new Map<unknown, ConstructorParameters<typeof BatchError>[0]>()
+  readonly #failures = new Failures()
 
   /** A registry that serves several renders cannot hold their proxies, so each brings `entries`. */
   constructor(
@@ -62,7 +69,7 @@ export class Render implements Reader, JournalHost {
     this.template = template
     this.report = { template, runs: 0, duration: 0, batches: [] }
     this.membrane = new Membrane(this.journal, registry.collections, entries, (problem) =>
-      this.fail(new ReplayError(`The template${this.#name()} ${problem}.`)),
+      this.fail(refusal(this.template, problem)),
     )
   }
 
@@ -104,7 +111,10 @@ export class Render implements Reader, JournalHost {
     }
     const slot = registry.slot(field, args)
     const value = registry.peek(record, slot)
-    if (value instanceof Failure) this.#throwFailure(field, value.error)
+    if (value instanceof Failure) {
+      if (this.#failures.note(value.error, field, this.template)) throw value.error
+      this.fail(this.#failures.explain(value.error))
+    }
     if (value !== MISSING) return value
 
     this.#checkMiss(field, args)
@@ -147,37 +157,14 @@ export class Render implements Reader, JournalHost {
   }
 
   depart(subject: unknown, detail: unknown, isInCallback: boolean): never {
-    const name: unknown = Array.isArray(detail)
-      ? detail.find(isObject)
-      : isObject(subject)
-        ? detail
-        : subject
-    const step = typeof name === 'function' ? `${name.name}()` : describe(name ?? subject)
-    const fix = isInCallback
-      ? 'A helper gave its callback other values the second time. Load the data with preload() before that helper, or wrap what differs in once(() => …).'
-      : 'Wrap what differs from run to run, such as a global counter or a random id, in once(() => …).'
-    return this.fail(
-      new ReplayError(
-        `The template${this.#name()} ran again to load ${this.#lastMiss}, and did not repeat ` +
-          `its earlier run (near ${step}). ${fix}`,
-      ),
-    )
+    return this.fail(departure(this.template, this.#lastMiss, { subject, detail, isInCallback }))
   }
 
   checkGrowth(steps: number): void {
-    const { maxRecords, timeout } = this.registry.settings
-    const isLate = performance.now() > this.#deadline
-    if (!isLate && steps < Math.max(MAX_STEPS, maxRecords * 32)) return
-    const [option, limit] = isLate
-      ? (['timeout', timeout] as const)
-      : (['maxRecords', maxRecords] as const)
-    this.fail(
-      new LimitError(
-        option,
-        `The template${this.#name()} took ${steps} steps and went past ${option} (${limit}) after ` +
-          `loading ${this.#lastMiss}. Look for a loop that never ends, or raise ${option}.`,
-      ),
-    )
+    const { settings } = this.registry
+    const option = performance.now() > this.#deadline ? 'timeout' : 'maxRecords'
+    if (option === 'maxRecords' && steps < Math.max(MAX_STEPS, settings.maxRecords * 32)) return
+    this.fail(overrun(this.template, this.#lastMiss, option, settings[option]))
   }
 
   async #repeat<T>(locals: object, template: (locals: object) => T): Promise<T> {
@@ -201,7 +188,7 @@ export class Render implements Reader, JournalHost {
       await this.#waiting
       if (this.#fatal) throw this.#fatal.error
       if (!journal.stop) {
-        if (outcome instanceof Failure) throw this.#explain(outcome.error)
+        if (outcome instanceof Failure) throw this.#failures.explain(outcome.error)
         nPlusOne.report()
         return outcome as T
       }
@@ -218,7 +205,7 @@ export class Render implements Reader, JournalHost {
     try {
       return withReader(this, run)
     } catch (error) {
-      return new Failure(handleOf(error)?.real ?? error)
+      return new Failure(error)
     } finally {
       journal.pause()
       membrane.classFields.restore()
@@ -230,12 +217,7 @@ export class Render implements Reader, JournalHost {
     const result = template(membrane.toTemplate(locals, true) as object)
     if (!handleOf(result) && isThenable(result)) {
       abandon(result)
-      this.fail(
-        new PreludeError(
-          'run() needs a synchronous function, but it returned a promise. ' +
-            'In async code, use await registry.load(record, name).',
-        ),
-      )
+      this.fail(notSynchronous())
     }
     if (journal.stop) throw journal.stop
     membrane.twins.finishRun()
@@ -244,51 +226,14 @@ export class Render implements Reader, JournalHost {
   }
 
   #checkMiss(field: Field, args: readonly unknown[]): void {
-    const where = inTemplate(this.template)
     if (field.type === 'relation' && this.registry.settings.strict) {
-      this.fail(
-        new PreludeError(
-          `${labelOf(field)} is not loaded${where}, and strict is on. Load it in the route or ` +
-            `with preload(), or define a prelude with related('${field.name}').`,
-        ),
-      )
+      this.fail(notLoadedUnderStrict(this.template, field))
     }
-    copyData(args, (arg) => {
-      if (!this.membrane.twins.isCallback(arg)) return undefined
-      return this.fail(
-        new ReplayError(
-          `${labelOf(field)} was given a function that is made anew on every run${where}. ` +
-            'Make it with once(() => (…) => …), or pass plain values.',
-        ),
-      )
-    })
-  }
-
-  #throwFailure(field: Field, error: unknown): never {
-    const place = { model: field.model, prelude: field.name, template: this.template }
-    // A mistake in a definition must not pass for an outage that a template may cover up.
-    if (error instanceof PreludeError && !(error instanceof PageRequestError)) {
-      this.fail(new BatchError(place, error))
-    }
-    this.#thrown.set(error, place)
-    throw error
-  }
-
-  /** Names the prelude in an error that came from a batch, also if others have wrapped it. */
-  #explain(error: unknown): unknown {
-    const chain = new Set([error])
-    for (const link of chain) {
-      const place = this.#thrown.get(link)
-      if (place) return new BatchError(place, link, messageOf(error))
-      if (!(link instanceof Error && 'cause' in link)) continue
-      const real = handleOf(link.cause)?.real
-      if (real) Reflect.set(link, 'cause', real)
-      chain.add(link.cause)
-    }
-    return error
-  }
-
-  #name(): string {
-    return this.template === undefined ? '' : ` ${this.template}`
+    // The copy is of no use. Making it visits every object in the arguments.
+    copyData(args, (arg) =>
+      this.membrane.twins.isCallback(arg)
+        ? this.fail(closureAsArgument(this.template, field))
+        : undefined,
+    )
   }
 }

@@ -9,6 +9,7 @@ import {
   related,
 } from 'eta-prelude'
 import fc from 'fast-check'
+import { raw } from 'objection'
 import { expect, it } from 'vitest'
 import { blogModels, createBlog, createTable, relation } from '../support/blog.js'
 import { onEachDatabase, useDatabase } from '../support/databases.js'
@@ -53,6 +54,11 @@ onEachDatabase((kind) => {
       '',
     ])
     expect(await load(count('firstPost'), { model: 'User' })).toEqual([1, 1, 1])
+  })
+
+  it("aggregates what the modifier's selection gives", async () => {
+    const doubled = (q) => q.select('id', raw('score * 2').as('score'))
+    expect(await load(aggregate('comments', 'sum', 'score', doubled))).toEqual([24, 30, 36])
   })
 
   it('gives sums as numbers only where that is exact', async () => {

@@ -86,7 +86,7 @@ onEachDatabase((kind) => {
     definePreludeMethod(
       Noted,
       'tagPage',
-      paginated('tags', { sorts: { weight: 'taggings.weight' }, defaultSort: '-weight' }),
+      paginated('tags', { sorts: { weight: 'weight' }, defaultSort: '-weight' }),
     )
     return { posts: await Noted.query().orderBy('id').limit(3) }
   }, kind)
@@ -118,6 +118,25 @@ onEachDatabase((kind) => {
   it('pages through a join table', async () => {
     const found = await readAll(sql.posts, 'tagPage', { args: [] })
     expect(found.map((page) => page.items.map((tag) => tag.weight))).toEqual([[1], [4, 2], []])
+  })
+
+  it('walks a row that is linked three times, also when a hook drops a whole page', async () => {
+    const db = await sql.db.transaction()
+    onTestFinished(() => db.rollback())
+    await db('taggings').insert([1, 1, 2, 3].map((tagId) => ({ postId: 1, tagId })))
+    const { Post, Tag } = blogModels(db)
+    Tag.afterFind = ({ result }) => result.filter((tag) => tag.id !== 2)
+    definePreludeMethod(Post, 'page', paginated('tags', { pageSize: 1 }))
+    definePreludeMethod(Post, 'names', paginated('tags', { modify: (q) => q.distinct('name') }))
+    const posts = await Post.query().findByIds([1])
+    const walked = []
+    for (let page; page?.hasNextPage !== false && walked.length < 9; walked.push(ids(page.items))) {
+      ;[page] = await readAll(posts, 'page', { args: [{ after: page?.endCursor }] })
+    }
+    expect(walked).toEqual([[1], [1], [1], [], [3]])
+    await expect(readAll(posts, 'names', { args: [] })).rejects.toThrow(
+      'distinct without the primary key',
+    )
   })
 
   it('walks every row once, forwards and backwards, under any sort', async () => {

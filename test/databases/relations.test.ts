@@ -1,5 +1,5 @@
 import { count, definePrelude, definePreludeMethod, paginated, related } from 'eta-prelude'
-import { knexSnakeCaseMappers, Model, raw, snakeCaseMappers } from 'objection'
+import { knexSnakeCaseMappers, Model, raw, ref, snakeCaseMappers } from 'objection'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { blogModels, createBlog, createTable, range, relation } from '../support/blog.js'
 import { onEachDatabase, openDatabase, useDatabase } from '../support/databases.js'
@@ -105,6 +105,17 @@ onEachDatabase((kind) => {
           .orderBy('id'),
     ],
     ['a graph', (q) => q.withGraphFetched('author').orderBy('id').limit(1)],
+    ['a raw distinct', (q) => q.select(raw('distinct featured')).orderBy('featured').limit(2)],
+    [
+      'an order by an alias and a ref',
+      (q) =>
+        q
+          .select('id', raw('1 - featured').as('rest'))
+          .orderBy('rest')
+          .orderBy(ref('comments.score'))
+          .limit(2),
+    ],
+    ['a bare id beside a join', (q) => q.joinRelated('author').orderBy('id', 'desc').limit(2)],
     ['a named modifier', 'featured'],
     ['a filter object', { featured: 1 }],
   ])('a modifier with %s counts per parent', async (name, modify) => {
@@ -126,6 +137,9 @@ onEachDatabase((kind) => {
     [(q) => q.select(raw('coalesce(MAX (score), 0) as top')), /aggregate without groupBy/],
     [(q) => q.select('id', raw('rank() over (order by score) as place')), /window function/],
     [(q) => q.union((other) => other.select('*').from('comments')), /union/],
+    [(q) => q.select(raw('distinct on (featured) *')), /distinctOn/],
+    [(q) => q.select('id', 'score').orderByRaw('2 desc').limit(1), /order by position/],
+    [(q) => q.select('id', 'score').orderBy(2).limit(1), /order by position/],
     [(q) => q.page(0, 2), /page\(\) or range\(\)/],
     [(q) => q.withGraphJoined('author'), /withGraphJoined/],
   ])('refuses a modifier that would mix the parents: %s', async (modify, message) => {
@@ -148,6 +162,24 @@ onEachDatabase((kind) => {
       [[1], [5, 4], [8, 7]].map((list) => list.map((id) => ({ id, seen: [1] }))),
     )
     expect(calls).toEqual([[[1, 2, 3], 'some', 'ada']])
+  })
+
+  it('finds the parent of a row whose model drops the key', async () => {
+    const models = blogModels(sql.db)
+    models.Comment.prototype.$parseDatabaseJson = ({ id }) => ({ id })
+    expect(ids(await readAll(await postsWith('featured', models), 'some'))).toEqual([[1], [4], [7]])
+  })
+
+  it('gives an extra that shadows a column, or refuses', async () => {
+    const { Post, Tag } = blogModels(sql.db)
+    const through = { from: 'taggings.postId', to: 'taggings.tagId', extra: { name: 'weight' } }
+    const modify = (q) => q.orderBy('tags.id').limit(1)
+    Post.relationMappings = {
+      some: relation('ManyToMany', Tag, 'posts.id', 'tags.id', { through, modify }),
+    }
+    const loading = readAll(await Post.query().findByIds([2]), 'some')
+    if (kind === 'postgres') expect(json(await loading)).toEqual([[{ id: 1, name: 2 }]])
+    else await expect(loading).rejects.toThrow(/two columns named name|Duplicate column name/)
   })
 
   it('writes nothing to the records under relatedFindQueryMutates', async () => {
@@ -231,6 +263,18 @@ onEachDatabase((kind) => {
         [[1, 2], [1, 2], [3]],
       )
     })
+
+    it.runIf(kind === 'mariadb')(
+      'that a Unicode collation makes equal are attached (MariaDB only)',
+      async () => {
+        const keys = [{ k: 'Łódź' }, { k: 'Lodz' }]
+        const Parent = await family({ k: 'varchar(9) collate utf8mb4_unicode_520_ci' }, keys)
+        await expectChildren(Parent, keys, [
+          [1, 2],
+          [1, 2],
+        ])
+      },
+    )
 
     it('that differ only in case stay apart where the collation says so', async () => {
       const keys = [{ k: 'a' }, { k: 'A' }]

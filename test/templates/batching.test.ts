@@ -62,6 +62,8 @@ it.each([
   '<% eachWithPrelude(it.posts, (post, i) => { %><%= post.author.id + i - i %><% }) %>',
   '<% for (const post of withPrelude(it.posts)) { %><%= post.author.id %><% } %>',
   '<% for (let i = 0; i < it.posts.length; i++) { %><%= it.posts[i].author.id %><% } %>',
+  '<% eachWithPrelude(it.posts.map((post) => ({ post })), ({ post }) => { %><%= post.author.id %><% }) %>',
+  '<% const rows = it.posts.map((post) => ({ post })); preload(rows, "author"); for (const { post } of rows) { %><%= post.author.id %><% } %>',
   '<% it.posts.forEach((post) => { %><%= post.author.id %><% }) %>',
   '<% eachWithPrelude(new Set(it.posts).values(), (post) => { %><%= post.author.id %><% }) %>',
 ])('loads what is read, and only that: %s', async (source) => {

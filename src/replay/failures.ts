@@ -1,0 +1,30 @@
+import { BatchError, messageOf, PageRequestError, PreludeError } from '../core/errors.js'
+import type { Field } from '../core/fields.js'
+import { handleOf } from './handle.js'
+
+/** A template gets a failed batch's own error. Only if that leaves the render is it wrapped. */
+export class Failures {
+  readonly #places = new Map<unknown, ConstructorParameters<typeof BatchError>[0]>()
+
+  /** Notes an error that is about to be thrown at a read. Returns whether a template may catch it. */
+  note(error: unknown, field: Field, template: string | undefined): boolean {
+    this.#places.set(error, { model: field.model, prelude: field.name, template })
+    // A mistake in a definition must not pass for an outage that a template may cover up.
+    return !(error instanceof PreludeError) || error instanceof PageRequestError
+  }
+
+  /** Names the prelude in an error that came from a batch, also if others have wrapped it. */
+  explain(thrown: unknown): unknown {
+    const error = handleOf(thrown)?.real ?? thrown
+    const chain = new Set([error])
+    for (const link of chain) {
+      const place = this.#places.get(link)
+      if (place) return new BatchError(place, link, messageOf(error))
+      if (!(link instanceof Error && 'cause' in link)) continue
+      const real = handleOf(link.cause)?.real
+      if (real) Reflect.set(link, 'cause', real)
+      chain.add(link.cause)
+    }
+    return error
+  }
+}

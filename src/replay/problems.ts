@@ -1,0 +1,67 @@
+import { describe, inTemplate, LimitError, PreludeError, ReplayError } from '../core/errors.js'
+import { labelOf, type Field } from '../core/fields.js'
+import { isObject } from '../core/values.js'
+
+/** The errors with which a render refuses a template. */
+
+/** `problem` completes the sentence "The template …". */
+export function refusal(template: string | undefined, problem: string): ReplayError {
+  return new ReplayError(`${nameOf(template)} ${problem}.`)
+}
+
+export function departure(
+  template: string | undefined,
+  miss: string,
+  { subject, detail, isInCallback }: { subject: unknown; detail: unknown; isInCallback: boolean },
+): ReplayError {
+  // A call has its function among the details, a read its key, and a partial its name as subject.
+  const key: unknown = Array.isArray(detail) ? detail.find(isObject) : detail
+  const name = isObject(subject) ? (key ?? subject) : subject
+  const step = typeof name === 'function' ? `${name.name}()` : describe(name)
+  const fix = isInCallback
+    ? 'A helper gave its callback other values the second time. Load the data with preload() before that helper, or wrap what differs'
+    : 'Wrap what differs from run to run, such as a global counter or a random id,'
+  return refusal(
+    template,
+    `ran again to load ${miss}, and did not repeat its earlier run (near ${step}). ${fix} in once(() => …)`,
+  )
+}
+
+export function overrun(
+  template: string | undefined,
+  miss: string,
+  option: LimitError['option'],
+  limit: number,
+): LimitError {
+  return new LimitError(
+    option,
+    `${nameOf(template)} took so many steps that it went past ${option} (${limit}), after ` +
+      `loading ${miss}. Look for a loop that never ends, or raise ${option}.`,
+  )
+}
+
+export function notLoadedUnderStrict(template: string | undefined, field: Field): PreludeError {
+  return new PreludeError(
+    `${labelOf(field)} is not loaded${inTemplate(template)}, and strict is on. Load it in the ` +
+      `route or with preload(), or define a prelude with related('${field.name}').`,
+  )
+}
+
+export function closureAsArgument(template: string | undefined, field: Field): ReplayError {
+  return refusal(
+    template,
+    `gave ${labelOf(field)} a function that is made anew on every run. ` +
+      'Make it with once(() => (…) => …), or pass plain values',
+  )
+}
+
+export function notSynchronous(): PreludeError {
+  return new PreludeError(
+    'run() needs a synchronous function, but it returned a promise. ' +
+      'In async code, use await registry.load(record, name).',
+  )
+}
+
+function nameOf(template: string | undefined): string {
+  return template === undefined ? 'The template' : `The template ${template}`
+}
