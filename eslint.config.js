@@ -15,6 +15,7 @@ export default defineConfig(
   { ignores: ['dist', '.scratch'] },
   js.configs.recommended,
   tseslint.configs.recommended,
+  { rules: { curly: ['error', 'multi-line'] } },
   {
     files: ['src/**', 'example-app/**/*.ts', 'bench/**/*.ts'],
     rules: {

@@ -81,8 +81,9 @@ export function createScenarios(db: Knex): {
     for (const post of posts) {
       post.author = (await post.$relatedQuery('author'))!
       post.featuredComments = await post.$relatedQuery('featuredComments')
-      for (const comment of post.featuredComments)
+      for (const comment of post.featuredComments) {
         comment.author = (await comment.$relatedQuery('author'))!
+      }
     }
     return eta.render('page', { posts })
   }

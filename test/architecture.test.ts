@@ -7,8 +7,9 @@ it('has no cycle of imports, of types either', () => {
   const cycles = []
   const done = new Set()
   function visit(file, path) {
-    if (path.includes(file))
+    if (path.includes(file)) {
       return void cycles.push([...path.slice(path.indexOf(file)), file].join(' → '))
+    }
     if (done.has(file)) return
     for (const [, name] of readFileSync(file, 'utf8').matchAll(/from '(\..*)\.js'/g)) {
       visit(join(dirname(file), `${name}.ts`), [...path, file])

@@ -122,8 +122,9 @@ it('adds comments and replies, whose HTML stays text', async () => {
 
 it("answers 404 for unknown ids and others' drafts, and lets only the right users edit", async () => {
   const { agent } = await blog()
-  for (const path of ['/posts/99', '/posts/1x', '/posts/6', '/authors/9'])
+  for (const path of ['/posts/99', '/posts/1x', '/posts/6', '/authors/9']) {
     await agent.get(path).expect(404)
+  }
   const edit = (id, title) =>
     agent.post(`/posts/${id}/edit`).type('form').send({ title, body: 'Text' })
   await edit(2, 'Mine now').expect(403)

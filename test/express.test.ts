@@ -132,6 +132,23 @@ describe.each([
     expect(await Promise.all([text('/page?as=a'), text('/page?as=b')])).toEqual(['a1', 'b1'])
   })
 
+  it("keeps a request's options under a wrapper that renders twice", async () => {
+    const configure = ({ app, views }) => {
+      app.use((_req, res, next) => {
+        const render = res.render.bind(res)
+        res.render = (name, locals) =>
+          render(name, locals, (_, body) => render(name, { ...locals, body }))
+        next()
+      })
+      app.use(views.middleware(() => ({ scope: (query) => query.modify('featured') })))
+    }
+    const { text } = await serve(
+      { 'page.eta': '<%= it.body ?? "" %><%= it.posts[0].comments.length %>' },
+      { configure },
+    )
+    expect(await text('/page')).toBe('11')
+  })
+
   it('hands a failure to the error handler, with no half page', async () => {
     const cause = new Error('service down')
     const configure = ({ Post }) => definePrelude(Post, 'price', () => Promise.reject(cause))

@@ -121,8 +121,9 @@ describe('a registry', () => {
     const names = []
     for (const post of registry.add((await blog()).posts)) {
       await setTimeout(1)
-      for (const comment of await registry.load(post, 'comments'))
+      for (const comment of await registry.load(post, 'comments')) {
         names.push((await registry.load(comment, 'author')).id)
+      }
     }
     expect(names.join('')).toBe('231231231')
     expect(tablesOf(sql.queries)).toEqual(['comments', 'users'])
@@ -163,6 +164,21 @@ describe('a registry', () => {
     expect(await counts()).toEqual([3, 3, 0])
     registry.clear()
     expect([await counts(), sql.queries.length]).toEqual([[3, 3, 3], 3])
+  })
+
+  it('keeps its timeout when it is cleared meanwhile', async () => {
+    class Item {}
+    const registry = createRegistry({ timeout: 30 })
+    definePrelude(Item, 'clearing', () => (registry.clear(), {}))
+    definePrelude(Item, 'slow', () => new Promise(() => {}))
+    let hasCleared = false
+    definePrelude(Item, 'first', () => (hasCleared || registry.clear(), (hasCleared = true), {}))
+    const item = new Item()
+    await expect(registry.run({ item }, (it) => [it.item.first, it.item.slow])).rejects.toThrow(
+      'timeout (30)',
+    )
+    registry.clear()
+    await expect(registry.load(item, 'clearing')).rejects.toThrow('timeout (30)')
   })
 
   it('runs any synchronous function as a template, and returns real objects', async () => {

@@ -29,7 +29,7 @@ export const defaultSettings: Settings = {
 
 export type Rule = [expected: string, accepts: (value: unknown) => boolean]
 
-export const aFunction: Rule = ['a function', (value) => typeof value === 'function']
+const aFunction: Rule = ['a function', (value) => typeof value === 'function']
 export const aBoolean: Rule = ['true or false', (value) => typeof value === 'boolean']
 export const aName: Rule = ['a name', (value) => typeof value === 'string' && value !== '']
 export const anObject: Rule = ['an object', (value) => isObject(value) && !isThenable(value)]

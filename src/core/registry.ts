@@ -17,6 +17,7 @@ export class Registry implements BatchHost {
   readonly access: Access
   readonly entries = new Entries()
   readonly collections = new Collections(this.entries)
+  /** `clear` replaces these two, so they must not be kept across an `await`. */
   limits: Limits
   nPlusOne: NPlusOneWatch
   readonly #slots = new Map<Field, Map<string, Slot>>()
@@ -78,16 +79,15 @@ export class Registry implements BatchHost {
 
   /** Loads one record's value or Failure, for a caller that can await it. */
   async load(record: object, field: Field, args: readonly unknown[]): Promise<unknown> {
+    const request = { template: undefined, deadline: this.limits.deadline() }
     for (;;) {
-      const { limits } = this
-      limits.check()
+      this.limits.check()
       const slot = this.slot(field, args)
       const value = this.peek(record, slot)
       if (value !== MISSING) return value
-      const request = { template: undefined, deadline: limits.deadline() }
       const isNew = this.entries.of(record).get(slot) === MISSING
       await settled(this.request(record, slot, args, request))
-      limits.check()
+      this.limits.check()
       if (isNew) this.nPlusOne.report()
       // Read from this slot: the caller may have changed its arguments since.
       const loaded = this.peek(record, slot)
@@ -109,15 +109,15 @@ export class Registry implements BatchHost {
     args: unknown[],
     request: BatchRequest,
   ): Promise<unknown[]> {
-    const { limits } = this
     for (;;) {
-      limits.check()
+      this.limits.check()
       const batches = new Set<Batch>()
       const values = records.map((record) => {
         const slot = this.slot(requireField(record, name), args)
         const value = this.peek(record, slot)
-        if (value === MISSING)
+        if (value === MISSING) {
           this.request(record, slot, args, request).forEach(batches.add, batches)
+        }
         return value
       })
       if (batches.size === 0) {

@@ -139,12 +139,12 @@ export class Page {
 
   /** Templates that talk through globals have to run again, all of them and in order. */
   #settle(section: Part, rest: Part['rest']): void {
-    if (!this.#templates.assignsGlobals(section.part)) this.#sections.settle(section, rest)
+    if (!this.#templates.usesGlobals(section.part)) this.#sections.settle(section, rest)
   }
 
   #restart(): Restart | undefined {
     const section = this.#restartable
-    if (!section || this.#templates.assignsGlobals()) return undefined
+    if (!section || this.#templates.usesGlobals()) return undefined
     const run = (): string => {
       this.#restartable = section
       const data = handleOf(section.data) ? section.data! : { ...section.data }

@@ -23,13 +23,12 @@ const INCLUDE = /^(let include = \(__eta_t, __eta_d\) => this\.render\(__eta_t, 
 const LAYOUT = /^( {2}__eta\.res = this\.render)( \(__eta\.layout,)/m
 
 const TEXT_LINE = /^__eta\.res\+='.*$/gm
-const ASSIGNED =
-  /(?<![.\w$])([a-z_$][\w$]*)(?=\s*(?:(?:[-+*/%&|^?]{0,2})=(?![=>])|\+\+|--|\s(?:of|in)\s))|(?<=\+\+|--)[a-z_$][\w$]*|\bglobal(?:This)?\b/gi
+const NAME = /(?<![\w$]|[^.]\.)[a-z_$][\w$]*/gi
 
 interface Scoped {
   run: TemplateFunction
-  /** Names that the template may assign to. */
-  assigned: string[]
+  /** The names in its code, any of which may be a global. */
+  names: ReadonlySet<string>
 }
 
 const scoped = new WeakMap<TemplateFunction, Scoped>()
@@ -45,7 +44,7 @@ export function withHelpers(compiled: TemplateFunction, endsWithLayout: boolean)
     const code = String(compiled).replace(TEXT_LINE, '')
     template = {
       run: addScope(compiled, endsWithLayout),
-      assigned: [...new Set(code.match(ASSIGNED))],
+      names: new Set(code.match(NAME)),
     }
     scoped.set(compiled, template)
   }
@@ -68,8 +67,9 @@ function addScope(compiled: TemplateFunction, endsWithLayout: boolean): Template
   source = source.replace(INCLUDE, '$1this.spread($2)')
   if (endsWithLayout) source = source.replace(LAYOUT, '$1Layout$2')
 
-  if (names.length === 0 && !usesClock)
+  if (names.length === 0 && !usesClock) {
     return new Function(`return ${source}`)() as TemplateFunction
+  }
   const call = `(${source}).call(this, __data, __options)`
   const body = `${names.join('\n')}\nreturn ${usesClock ? `this.steadily(() => ${call})` : call}`
   return new Function('__data', '__options', body) as TemplateFunction

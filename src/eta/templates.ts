@@ -4,6 +4,9 @@ import type { Eta, TemplateFunction } from 'eta'
 import { PreludeError } from '../core/errors.js'
 import { withHelpers } from './scope.js'
 
+/** Those of Node's own globals that are enumerable, as the app's are. */
+const BUILT_IN = /^(?:crypto|performance|structuredClone|atob|btoa|fetch|navigator)$/
+
 export interface Template {
   /** For errors and reports: the path within the views, or the `@name`. */
   readonly name: string
@@ -28,8 +31,8 @@ export class Templates {
   readonly #roots: readonly (string | undefined)[]
   readonly #cache: TemplateCache
   readonly #found = new Map<string | undefined, Map<unknown, Template>>()
-  readonly #assigned = new Set<string>()
-  #assignsGlobals = false
+  readonly #names: ReadonlySet<string>[] = []
+  #usesGlobals = false
 
   /** `roots` replaces Eta's `views`, and `cache` serves where Eta's own is off. */
   constructor(eta: Eta, roots?: readonly string[], cache?: TemplateCache) {
@@ -39,14 +42,19 @@ export class Templates {
   }
 
   /**
-   * Whether a template found so far assigns to a global, such as a variable that it never declared.
-   * Asked for a template that has just run, it looks only the first time.
+   * Whether a template found so far uses a global of the app's, such as a variable that it never
+   * declared. Asked for a template that has just run, it looks only the first time.
    */
-  assignsGlobals(after?: Template): boolean {
-    if (this.#assignsGlobals || after?.hasRun) return this.#assignsGlobals
+  usesGlobals(after?: Template): boolean {
+    if (this.#usesGlobals || after?.hasRun) return this.#usesGlobals
     if (after) after.hasRun = true
-    for (const name of this.#assigned) this.#assignsGlobals ||= Object.hasOwn(globalThis, name)
-    return this.#assignsGlobals
+    const globals = [
+      'globalThis',
+      ...Object.keys(globalThis).filter((name) => !BUILT_IN.test(name)),
+    ]
+    return (this.#usesGlobals = this.#names.some((names) =>
+      globals.some((name) => names.has(name)),
+    ))
   }
 
   /** The template that `include(name)` means in the file `from`. */
@@ -79,8 +87,9 @@ export class Templates {
 
   #resolve(name: string | TemplateFunction, from: string | undefined): Template {
     const eta = this.#eta
-    if (typeof name === 'function')
+    if (typeof name === 'function') {
       return { name: '(function)', filepath: from, run: name, hasRun: false }
+    }
     if (typeof name !== 'string') throw new PreludeError('A template name must be a string.')
     // The build of Eta for browsers has no files.
     const hasFiles = Boolean(eta.resolvePath) && Boolean(eta.readFile)
@@ -134,8 +143,8 @@ export class Templates {
   #template(name: string, filepath: string | undefined, compiled: TemplateFunction): Template {
     const { debug, plugins } = this.#eta.config
     const endsWithLayout = !debug && !plugins?.some((plugin) => plugin.processFnString)
-    const { run, assigned } = withHelpers(compiled, endsWithLayout)
-    for (const name of assigned) this.#assigned.add(name)
+    const { run, names } = withHelpers(compiled, endsWithLayout)
+    this.#names.push(names)
     return { name, filepath, run, hasRun: false }
   }
 }

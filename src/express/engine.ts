@@ -1,6 +1,6 @@
 import { dirname, isAbsolute, relative, resolve } from 'node:path'
 import { isObject } from '../core/values.js'
-import { takeRequestOptions, type RequestOptions } from './middleware.js'
+import { requestOptionsOf, type RequestOptions } from './middleware.js'
 
 /** What `app.engine()` takes. */
 export type Engine = (
@@ -30,7 +30,7 @@ export function createEngine(
   const known = new Map<string, Record<string, unknown>>()
 
   return function engine(this: View | undefined, path, locals, callback) {
-    const request = takeRequestOptions()
+    const request = requestOptionsOf(locals)
     // Express mixes its settings into the locals, where a local of the same name replaces them.
     // The real ones hold the View's class, which no request can supply.
     const settings: unknown = Reflect.get(locals, 'settings')

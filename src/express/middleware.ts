@@ -54,34 +54,34 @@ export class RequestOptions {
   }
 }
 
-/** Set while `res.render` runs, which calls the engine synchronously. Locals cannot forge it. */
-let rendering: RequestOptions | undefined
-
-export function takeRequestOptions(): RequestOptions | undefined {
-  const options = rendering
-  rendering = undefined
-  return options
-}
-
+/** Keyed by `res.locals`, which `res.render` hands to the engine in a way that no local can forge. */
+const byLocals = new WeakMap<object, RequestOptions>()
 const byResponse = new WeakMap<ServerResponse, RequestOptions>()
+
+export function requestOptionsOf(locals: object): RequestOptions | undefined {
+  return byLocals.get(Reflect.get(locals, '_locals') as object)
+}
 
 export function addRequestOptions(
   request: IncomingMessage,
   response: ServerResponse,
   source: OptionsSource,
 ): void {
-  let options = byResponse.get(response)
-  if (!options) {
-    byResponse.set(response, (options = new RequestOptions(request, response)))
-    const render = Reflect.get(response, 'render') as (...args: unknown[]) => unknown
-    Reflect.set(response, 'render', (...args: unknown[]) => {
-      rendering = options
-      try {
-        return render.apply(response, args)
-      } finally {
-        rendering = undefined
-      }
-    })
-  }
+  const known = byResponse.get(response)
+  if (known) return void known.sources.push(source)
+  const options = new RequestOptions(request, response)
   options.sources.push(source)
+  byResponse.set(response, options)
+
+  // Marked at each read, which `res.render` does last: an app may replace or share the object.
+  let locals = Reflect.get(response, 'locals') as object
+  Object.defineProperty(response, 'locals', {
+    get() {
+      byLocals.set(locals, options)
+      return locals
+    },
+    set: (next: object) => void (locals = next),
+    enumerable: true,
+    configurable: true,
+  })
 }

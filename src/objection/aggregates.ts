@@ -30,8 +30,9 @@ function summarize(
       if (summary.column !== undefined) {
         // As in the rows themselves, an alias in the selection wins over a column of its name.
         const isAlias = selectionOf(sql).aliases.includes(summary.column)
-        if (!isAlias)
+        if (!isAlias) {
           sql.select(aliased(knex, column(knex, link.qualify(query, summary.column)), VALUE))
+        }
         operand = column(knex, isAlias ? summary.column : VALUE)
       }
       if (!hasRange(sql)) takeStatements(sql, 'order')

@@ -20,6 +20,7 @@ export interface Link {
   qualify(query: Query, name: string): string
   /** The query, before any condition on the keys. */
   createQuery(batch: BatchTools): Query
+  /** Tells the query whom it is for, as find hooks may ask. */
   aim(query: Query, parents: Parent[]): void
   /** Adds the condition on the keys. Returns what gives a row's key in SQL. */
   restrict(sql: Sql, query: Query, chunk: Chunk): Raw[]
@@ -36,16 +37,9 @@ const byKeyColumns = {
 
 function whereKeyIn(sql: Sql, columns: Raw[], { parents }: Chunk): Raw[] {
   encloseConditions(sql)
-  if (columns.length > 1)
-    sql.whereIn(
-      columns,
-      parents.map(({ key }) => key),
-    )
-  else
-    sql.whereIn(
-      columns[0],
-      parents.map(({ key }) => key[0]),
-    )
+  const isComposite = columns.length > 1
+  const keys = parents.map(({ key }) => (isComposite ? key : key[0]))
+  sql.whereIn(isComposite ? columns : columns[0], keys)
   return columns
 }
 
@@ -170,8 +164,9 @@ export function columnLink(
           typeof source === 'string' ? `the column "${source}"` : 'a column of its key',
         )
       }
-      if (value === null || value === undefined || key.length === names.length)
+      if (value === null || value === undefined || key.length === names.length) {
         return unlessNull(key)
+      }
       throw new PreludeError(
         `A key of ${model.name} has ${names.length} parts (${names.join(', ')}), but got ${key.length}.`,
       )

@@ -40,7 +40,8 @@ export function checkNames(model: ModelClass, relation: string, modifier: unknow
   // A model with its own `modifierNotFound` may make modifiers up.
   if (related.modifierNotFound !== related.objectionModelClass.modifierNotFound) return true
   const known = related.getModifiers()
-  for (const name of names)
+  for (const name of names) {
     if (!(name in known)) throw unknownName(related, 'modifier', name, known)
+  }
   return true
 }

@@ -79,8 +79,9 @@ export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [Page
   return loader(caller, { relation, modify }, async (records, batch) => {
     const link = relationLink(classOf(records[0]!), relation)
     const id = link.model.getIdRelationProperty()
-    if (id.size === 0)
+    if (id.size === 0) {
       throw new PreludeError(`${link.model.name} needs an idColumn to be paginated.`)
+    }
     const table = link.model.getTableName()
     const request = parsePageRequest(batch.args[0], {
       table,
@@ -105,8 +106,9 @@ export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [Page
         })
       },
       reshape(draft) {
-        if (hasRange(draft.sql))
+        if (hasRange(draft.sql)) {
           throw cannotBatch('a limit or offset of its own', 'Leave that to paginated()')
+        }
         const { isDistinct, text } = selectionOf(draft.sql)
         if (
           isDistinct &&

@@ -63,8 +63,9 @@ export function limitPerParent({ knex, query, sql, keys, keyNames }: Draft): Sql
       ? { ...statement, value: `${query.tableRef()}.${statement.value}` }
       : statement
   })
-  if (ordersByPosition(sql, order))
+  if (ordersByPosition(sql, order)) {
     throw cannotBatch('a limit and an order by position', 'Order by name')
+  }
   const namesAlias = (statement: Statement): boolean => {
     const text = orderOf(sql, [statement]).sql
     return aliases.some((name) =>

@@ -52,8 +52,9 @@ export async function fetchChunk(
           .reverse()
     // SQLite renames the second of two columns with one name, where its driver would prefer it.
     const twice = Object.keys(rows[0] ?? {}).find((name) => /:\d+$/.test(name))
-    if (twice)
+    if (twice) {
       throw cannotBatch(`two columns named ${twice.split(':')[0]}`, 'Give one of them an alias')
+    }
     const model = built.resultModelClass()
     const options = { knex }
     const children: object[] = []
@@ -81,8 +82,9 @@ export async function fetchChunk(
   // Objection awaits the knex query when it is complete: with scopes, table and default selection.
   // That is the one moment at which it can be reshaped, and its rows seen before any hook.
   const result = await query.onBuildKnex((sql, built) => {
-    if (built.has('range'))
+    if (built.has('range')) {
       throw cannotBatch('page() or range()', 'Use limit() and offset(), or paginated()')
+    }
     if (built.has((operation) => operation.constructor.name === 'JoinEagerOperation')) {
       throw cannotBatch('withGraphJoined()', 'Use withGraphFetched() or joinRelated()')
     }

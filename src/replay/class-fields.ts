@@ -46,8 +46,9 @@ export class ClassFields {
   restore(): void {
     for (const [record, names] of this.#swapped) {
       for (const name of names.keys()) {
-        if (this.isSwapped(record, name))
+        if (this.isSwapped(record, name)) {
           Reflect.defineProperty(record, name, dataProperty(undefined))
+        }
       }
     }
     this.#swapped.clear()

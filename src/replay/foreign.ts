@@ -64,9 +64,9 @@ export function stateOf(value: object): unknown {
 
 /** Text that is equal for two instances of a built-in class only if either can stand for the other. */
 export function fingerprintOf(value: object): string | undefined {
+  if (value instanceof Error) return `${String(value)} ${JSON.stringify(Object.keys(value))}`
   const type: unknown = value.constructor
   if (typeof type !== 'function' || !isGlobalClass(type)) return undefined
-  if (value instanceof Error) return `${String(value)} ${JSON.stringify(Object.keys(value))}`
   if (isUnproxyable(value)) return `${type.name} ${String(value)} ${String(stateOf(value))}`
   const { resolvedOptions } = value as Partial<Intl.Collator>
   return resolvedOptions && `${type.name} ${JSON.stringify(resolvedOptions.call(value))}`

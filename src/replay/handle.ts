@@ -143,8 +143,9 @@ export class Handle implements ProxyHandler<object> {
   /** For `Object.isFrozen` to say yes, the target has to become a frozen copy. */
   isExtensible(target: object): boolean {
     if (this.host.look(Reflect.isExtensible, this.real, undefined)) return true
-    if (target === sharedTarget(this.real))
+    if (target === sharedTarget(this.real)) {
       this.host.refuse('asks about an object that was frozen during the render. Freeze it before')
+    }
     for (const key of this.ownKeys()) Reflect.defineProperty(target, key, this.#property(key)!)
     Object.setPrototypeOf(target, this.getPrototypeOf())
     Object.preventExtensions(target)

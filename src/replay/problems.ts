@@ -1,8 +1,8 @@
+// The errors with which a render refuses a template.
+
 import { describe, inTemplate, LimitError, PreludeError, ReplayError } from '../core/errors.js'
 import { labelOf, type Field } from '../core/fields.js'
 import { isObject } from '../core/values.js'
-
-/** The errors with which a render refuses a template. */
 
 /** `problem` completes the sentence "The template …". */
 export function refusal(template: string | undefined, problem: string): ReplayError {

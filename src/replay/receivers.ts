@@ -2,7 +2,7 @@ import { dataProperty } from '../core/shapes.js'
 import type { TwinHost } from './twin.js'
 
 type Access = (
-  trap: 'get' | 'set' | 'has' | 'deleteProperty' | 'ownKeys',
+  trap: 'get' | 'set' | 'has' | 'defineProperty' | 'deleteProperty' | 'ownKeys',
   ...args: unknown[]
 ) => unknown
 
@@ -16,14 +16,20 @@ export class Receivers {
   readonly #views = new WeakMap<Access, object>()
   #owners: WeakMap<object, object> | undefined
 
-  viewOf(data: object, host: TwinHost): object {
+  viewOf(data: object, host: TwinHost & { disown(value: unknown): unknown }): object {
     let own = this.#accessors.get(data)
     if (!own) {
       own = (trap, ...args) => Reflect.apply(Reflect[trap], undefined, [data, ...args])
       this.#accessors.set(data, own)
     }
     const access = host.toOutside(own, undefined) as Access
-    const view = this.#views.get(access) ?? createView(access)
+    const view =
+      this.#views.get(access) ??
+      createView((trap, ...args) => {
+        if (host.journal.isRunning) return access(trap, ...args)
+        // An async helper goes on when the run is over, and no longer matters to the page.
+        return host.disown(Reflect.apply(Reflect[trap], undefined, [data, ...args]))
+      })
     this.#views.set(access, view)
     this.#owners = (this.#owners ?? new WeakMap()).set(view, data)
     return view
@@ -36,11 +42,15 @@ export class Receivers {
 }
 
 function createView(access: Access): object {
-  return new Proxy(
+  const view: object = new Proxy(
     {},
     {
       get: (_, key) => access('get', key),
-      set: (_, key, value) => access('set', key, value) as boolean,
+      set: (_, key, value, receiver: object) =>
+        receiver === view
+          ? (access('set', key, value) as boolean)
+          : Reflect.defineProperty(receiver, key, dataProperty(value)),
+      defineProperty: (_, key, property) => access('defineProperty', key, property) as boolean,
       has: (_, key) => access('has', key) as boolean,
       deleteProperty: (_, key) => access('deleteProperty', key) as boolean,
       ownKeys: () => access('ownKeys') as string[],
@@ -50,4 +60,5 @@ function createView(access: Access): object {
           : undefined,
     },
   )
+  return view
 }

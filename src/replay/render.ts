@@ -169,14 +169,14 @@ export class Render implements Reader, JournalHost {
 
   async #repeat<T>(locals: object, template: (locals: object) => T): Promise<T> {
     const { journal, membrane } = this
-    const { collections, limits, nPlusOne } = this.registry
+    const { registry } = this
     for (const key of Object.keys(locals)) {
       const value: unknown = getterOf(locals, key) ? undefined : Reflect.get(locals, key)
-      if (typeof value === 'object' && value !== null) collections.add([value], 'given')
+      if (typeof value === 'object' && value !== null) registry.collections.add([value], 'given')
     }
 
     for (;;) {
-      limits.check()
+      registry.limits.check()
       this.report.runs++
       const restart = this.#restart
       // How a part ends on its own does not matter: the whole run then meets it in the journal.
@@ -189,7 +189,7 @@ export class Render implements Reader, JournalHost {
       if (this.#fatal) throw this.#fatal.error
       if (!journal.stop) {
         if (outcome instanceof Failure) throw this.#failures.explain(outcome.error)
-        nPlusOne.report()
+        registry.nPlusOne.report()
         return outcome as T
       }
       const problem = membrane.drift.problem()

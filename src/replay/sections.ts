@@ -72,8 +72,9 @@ export class Sections {
     const copy: Data = { ...data }
     for (const key in copy) {
       const value = copy[key]
-      if (isObject(value) && !handleOf(value) && !this.#membrane.drift.holds(value))
+      if (isObject(value) && !handleOf(value) && !this.#membrane.drift.holds(value)) {
         return undefined
+      }
     }
     return copy
   }

@@ -146,8 +146,9 @@ onEachDatabase((kind) => {
       db,
     ) {
       await Promise.all([db('comments').del(), db('taggings').del()])
-      if (comments.length > 0)
+      if (comments.length > 0) {
         await db('comments').insert(comments.map((row, i) => ({ ...row, id: i + 1 })))
+      }
       if (taggings.length > 0) await db('taggings').insert(taggings)
       const models = blogModels(db)
       const Owner = models[model]
@@ -169,8 +170,9 @@ onEachDatabase((kind) => {
 
       const records = await Owner.query()
       const actual = {}
-      for (const field of [name, 'rows', 'size', 'any', 'total', 'user', 'written'])
+      for (const field of [name, 'rows', 'size', 'any', 'total', 'user', 'written']) {
         actual[field] = await readAll(records, field)
+      }
       const shape = (rows) => (isOne ? (rows[0] ?? null) : rows)
       for (const [i, record] of records.entries()) {
         const query = () => Owner.relatedQuery(name).for([record])

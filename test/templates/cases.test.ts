@@ -117,6 +117,14 @@ function world(posts, Post) {
     },
     totalOf: (list) => list.total,
     source: (fn) => `(${fn})()`,
+    async later() {
+      await null
+      return this.pinned.id
+    },
+    extend() {
+      Object.create(this).visits = 9
+      Object.defineProperty(this, 'extra', { value: 5, configurable: true })
+    },
     visits: 0,
     visit() {
       return ++this.visits
@@ -140,6 +148,8 @@ const partials = {
     '<%~ it.body %>|<%~ block("side") %>|<%= it.scripts.join() %><%= it.others[0].tags.length %><%= it.uid() %><%= it.nav?.push(1) %>',
   '@row': '<%= it.uid() %><%= it.visit() %><%= it.post.author.name %><%= it.rows?.push(1) %>',
   '@sum': '<% undeclaredSum += it.post.id %>',
+  '@list': '<% undeclaredList.push(1) %>',
+  '@this': '<% it.later(); it.extend() %><%= it.pinned.author.id + [it.visits, it.extra] %>',
   '@thread':
     '<%= it.uid() %>(<% for (const comment of it.comment.replies) { %><%~ include("@thread", { comment }) %><% } %>)',
 }
@@ -222,6 +232,9 @@ describe('the page and its effects are those of plain Eta', () => {
     '<% const crumb = {}; it.list.push(crumb); for (let i = 0; i < 50; i++) it.url({ i }); crumb.active = true %>',
     '<% const box = new (class { #n = 0; add() { return ++this.#n } })(); for (let i = 0; i < 50; i++) { %><%~ include("@row", { post: it.pinned, box }) + box.add() %><% } %>',
     '<% undeclaredSum = 0; for (const post of it.posts) { %><%~ include("@sum", { post }) %><% } %><%= it.pinned.author.id + undeclaredSum %>',
+    '<% [undeclaredList] = [[]] %><%~ include("@list") %><%= it.pinned.author.id + undeclaredList %>',
+    '<% try { include("@none") } catch (error) { %><%= it.same(error).message %><% } %>',
+    '<%~ include("@this") %>',
     '<% it.title = (it.title ?? "") + "x" %><%= it.title %>',
   ])('%s', async (part) => {
     for (const source of placements(part)) await bothWays(source)

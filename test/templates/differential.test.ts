@@ -40,7 +40,7 @@ function nodeClass(isLazy) {
       })
     }
   }
-  if (isLazy)
+  if (isLazy) {
     definePreludeMethod(
       Node,
       'top',
@@ -48,10 +48,11 @@ function nodeClass(isLazy) {
         (node) =>
           Node.top(node, args[0]),
     )
-  else
+  } else {
     Node.prototype.top = function (options) {
       return Node.top(this, options)
     }
+  }
   return Node
 }
 const [Plain, Lazy] = [nodeClass(false), nodeClass(true)]
@@ -269,8 +270,9 @@ async function compare(sources, items) {
 
   // One batch at most for each collection, name and argument: a bound that ignores the data's size.
   const counts = new Map()
-  for (const { parent, name } of batches)
+  for (const { parent, name } of batches) {
     counts.set(`${parent} ${name}`, (counts.get(`${parent} ${name}`) ?? 0) + 1)
+  }
   for (const [key, count] of counts) expect(count).toBeLessThanOrEqual(key.endsWith('top') ? 2 : 1)
 }
 
