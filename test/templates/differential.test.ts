@@ -149,12 +149,13 @@ const effect = fc.oneof(
         'n.mark = $',
         'it.title = $',
         'it.stats.notice = $',
-        'total += String($).length',
+        'total += $.length',
         'own.push($)',
       ),
       expression,
     )
-    .map(([code, value]) => code.replace('$', () => value)),
+    // Cut short, since a list that takes in its own text doubles at each turn of a loop.
+    .map(([code, value]) => code.replace('$', () => `String(${value}).slice(0, 12)`)),
   fc.constantFrom(
     'it.seen.add(n.id)',
     'it.map.clear()',
