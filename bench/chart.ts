@@ -22,6 +22,7 @@ export function drawChart(groups: Group[]): string {
     return `<rect x="${x}" y="32" width="10" height="10" fill="${COLOURS[way]}"/><text x="${x + 14}" y="41">${way}</text>`
   })
   let y = TOP
+  let right = 720
   for (const { title, results } of groups) {
     parts.push(`<text x="12" y="${y + (BAR * ways.length) / 2 + 4}">${title}</text>`)
     for (const way of ways) {
@@ -32,11 +33,12 @@ export function drawChart(groups: Group[]): string {
           `<text x="${LEFT + width + 4}" y="${y + BAR - 2}" font-size="10">${ratio.toFixed(2)}</text>`,
       )
       y += BAR
+      right = Math.max(right, LEFT + width + 40)
     }
     y += GAP
   }
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" width="720" height="${y}" font-family="sans-serif" font-size="12" fill="#23282e">`,
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${right}" height="${y}" font-family="sans-serif" font-size="12" fill="#23282e">`,
     '<rect width="100%" height="100%" fill="white"/>',
     '<text x="12" y="20" font-weight="bold">Time for one page, relative to withGraphFetched (shorter is faster)</text>',
     ...parts,
