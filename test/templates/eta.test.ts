@@ -15,8 +15,8 @@ const files = {
 <% for (const post of it.posts) { %>
   <%~ include('./post', { post }) %>
 <% } %>`,
-  'posts/post.eta': '<h2><%= it.post.author.name %></h2>\n<%~ include("../shared/count") %>\n',
-  'shared/count.eta':
+  'posts/post.eta': '<h2><%= it.post.author.name %></h2>\n<%~ include("../common/count") %>\n',
+  'common/count.eta':
     '<%= it.post.comments[0].body %> awaits <%= "await" %> <%= [it.once, it.views, it.cache, it.db] %>\n',
   'layout.eta':
     '<%= it.title %><%~ block("head") %>\n<%~ it.body %><%= it.posts[0].firstTag.name %>',
