@@ -6,7 +6,7 @@ import type { Query, Raw, Row } from './internals.js'
 import type { Link } from './links.js'
 import { unknownName } from './mappings.js'
 import { identify, intoChunks, type Chunk, type Parent } from './parents.js'
-import { fetchChunk, indexesOf, type Plan } from './rows.js'
+import { fetchChunk, finderOf, type Plan } from './rows.js'
 
 /** Bindings that are left free for the SQL around a query. */
 const RESERVE = 200
@@ -30,11 +30,10 @@ export async function fetch(
   plan: Plan,
 ): Promise<Fetched> {
   const { parents, byIndex } = groupByKey(link, records)
-  let indexes: Map<object, number> | undefined
+  const find = finderOf(records)
   const fetched: Fetched = {
-    parentOf(record, index = -1) {
-      const parent =
-        byIndex[records[index] === record ? index : (indexes ??= indexesOf(records)).get(record)!]
+    parentOf(record, index) {
+      const parent = byIndex[find(record, index)]
       if (parent instanceof Failure) throw parent.error
       return parent
     },

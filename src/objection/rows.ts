@@ -14,8 +14,14 @@ export interface Plan {
   isChild?: (facts: Row, parent: Parent) => boolean
 }
 
-export function indexesOf(list: object[]): Map<object, number> {
-  return new Map(list.map((item, index) => [item, index]))
+/** Finds items in a list, or gives -1. It needs a Map only once an item is not where expected. */
+export function finderOf(list: object[]): (item: object, expected?: number) => number {
+  let indexes: Map<object, number> | undefined
+  return (item, expected = -1) => {
+    if (list[expected] === item) return expected
+    indexes ??= new Map(list.map((other, index) => [other, index]))
+    return indexes.get(item) ?? -1
+  }
 }
 
 /** Runs the query for one chunk, and gives each parent its rows. */
@@ -45,13 +51,10 @@ export async function fetchChunk(
     }
 
     const rows = await (plan.reshape?.(draft) ?? sql)
-    const helpers = keyOfChild
-      ? []
-      : Object.keys(rows[0] ?? {})
-          .filter(isHelperColumn)
-          .reverse()
+    const columns = Object.keys(rows[0] ?? {})
+    const helpers = columns.filter(isHelperColumn).reverse()
     // SQLite renames the second of two columns with one name, where its driver would prefer it.
-    const twice = Object.keys(rows[0] ?? {}).find((name) => /:\d+$/.test(name))
+    const twice = columns.find((name) => /:\d+$/.test(name))
     if (twice) {
       throw cannotBatch(`two columns named ${twice.split(':')[0]}`, 'Give one of them an alias')
     }
@@ -97,10 +100,9 @@ export async function fetchChunk(
 
   // Hooks may have filtered, reordered or replaced the rows.
   if (!Array.isArray(result)) throw replacedRows(link)
-  let indexes: Map<object, number> | undefined
+  const find = finderOf(found)
   for (const [index, child] of (result as object[]).entries()) {
-    let parent =
-      owners[found[index] === child ? index : ((indexes ??= indexesOf(found)).get(child) ?? -1)]
+    let parent = owners[find(child, index)]
     if (!parent) {
       const key = plan.isChild ? undefined : link.keyOfChild?.(child)
       if (!key || key.includes(undefined)) throw replacedRows(link)

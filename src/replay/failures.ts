@@ -1,6 +1,6 @@
 import { BatchError, messageOf, PageRequestError, PreludeError } from '../core/errors.js'
 import type { Field } from '../core/fields.js'
-import { handleOf } from './handle.js'
+import { handleOf, realOf } from './handle.js'
 
 /** A template gets a failed batch's own error. Only if that leaves the render is it wrapped. */
 export class Failures {
@@ -15,7 +15,7 @@ export class Failures {
 
   /** Names the prelude in an error that came from a batch, also if others have wrapped it. */
   explain(thrown: unknown): unknown {
-    const error = handleOf(thrown)?.real ?? thrown
+    const error = realOf(thrown)
     const chain = new Set([error])
     for (const link of chain) {
       const place = this.#places.get(link)

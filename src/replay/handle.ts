@@ -25,6 +25,11 @@ export function handleOf(value: unknown): Handle | undefined {
   return isObject(value) ? (value as { [HANDLE]?: Handle })[HANDLE] : undefined
 }
 
+/** The object behind a proxy, or any other value as it is. */
+export function realOf(value: unknown): unknown {
+  return handleOf(value)?.real ?? value
+}
+
 const set: Change = (real, key, value) => Reflect.set(real, key, value)
 const remove: Change = (real, key) => Reflect.deleteProperty(real, key)
 const define: Change = (real, key, property) =>

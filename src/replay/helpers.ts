@@ -1,15 +1,11 @@
 import { describe, inTemplate, PreludeError } from '../core/errors.js'
 import { advance, loadPaths, parsePaths, recordsIn } from '../core/paths.js'
 import { isIterable, isThenable } from '../core/values.js'
-import { handleOf } from './handle.js'
+import { handleOf, realOf } from './handle.js'
 import type { Render } from './render.js'
 
 export function misuse(render: Render, helper: string, problem: string): never {
   return render.fail(new PreludeError(`${helper}()${inTemplate(render.template)} ${problem}`))
-}
-
-function realOf(value: unknown): unknown {
-  return handleOf(value)?.real ?? value
 }
 
 /** Recorded in the journal, so that only the first run to get here does the work. */
