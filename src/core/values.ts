@@ -19,7 +19,15 @@ export function isIterable(value: unknown): value is Iterable<unknown> {
 }
 
 export function isThenable(value: unknown): boolean {
-  return isObject(value) && typeof Reflect.get(value, 'then') === 'function'
+  return isObject(value) && typeof (value as { then?: unknown }).then === 'function'
+}
+
+/**
+ * `[item]`, for lists made by the thousand. V8 moves a literal whose arrays live long to its old
+ * generation, where they keep their items alive until the next full collection.
+ */
+export function startList<T>(item: T): T[] {
+  return Array.of(item)
 }
 
 /** Keeps a promise that nobody will await from becoming an unhandled rejection. */

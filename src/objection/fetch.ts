@@ -2,10 +2,10 @@ import type { BatchTools } from '../core/fields.js'
 import { Failure } from '../core/results.js'
 import { narrow } from './clauses.js'
 import { dialectOf } from './dialect.js'
-import type { Query, Raw, Row } from './internals.js'
+import type { Query, Row } from './internals.js'
 import type { Link } from './links.js'
 import { unknownName } from './mappings.js'
-import { identify, intoChunks, type Chunk, type Parent } from './parents.js'
+import { identify, intoChunks, Parent, type Chunk } from './parents.js'
 import { fetchChunk, finderOf, type Plan } from './rows.js'
 
 /** Bindings that are left free for the SQL around a query. */
@@ -42,10 +42,7 @@ export async function fetch(
   }
 
   try {
-    let target: Chunk
-    let keys: Raw[] = []
-    const base = link.createQuery(batch)
-    base.onBuildKnex((sql, built) => void (keys = link.restrict(sql, built, target)))
+    const { query: base, aim } = link.createQuery(batch)
     narrow(base)
     if (plan.modify) narrow(base, plan.modify)
     base.onBuild((built) => {
@@ -56,14 +53,16 @@ export async function fetch(
     fetched.isSingle ||= base.has('first')
 
     const aimed = (query: Query, chunk: Chunk): Query => {
-      link.aim(query, (target = chunk).parents)
+      const isOwner = (_: object, index: number): boolean =>
+        (byIndex[index] as Parent | undefined)?.chunk === chunk
+      aim?.(query, records.filter(isOwner))
       return query
     }
     const chunks = planChunks(link, parents, base, (chunk) => aimed(base.clone(), chunk))
     for (const chunk of chunks) {
       if (chunk !== chunks[0]) batch.signal.throwIfAborted()
       const query = aimed(chunk === chunks.at(-1) ? base : base.clone(), chunk)
-      await fetchChunk(link, chunk, query, () => keys, plan, fetched.factsOf)
+      await fetchChunk(link, chunk, query, plan, fetched.factsOf)
     }
   } catch (error) {
     if (!(error instanceof link.model.ModifierNotFoundError)) throw error
@@ -84,13 +83,12 @@ function groupByKey(
       const id = identify(key)
       const parent = parents.get(id)
       if (!parent) {
-        const created: Parent = { key, records: [record], children: undefined, facts: undefined }
+        const created = new Parent(key)
         parents.set(id, created)
         return created
       }
       // '1' finds a row in a column of any type, and 1 does not.
       if (typeof key[0] === 'string') parent.key = key
-      parent.records.push(record)
       return parent
     } catch (error) {
       return new Failure(error)
@@ -113,10 +111,9 @@ function planChunks(
     parents: first[1].key.length > 1 && link.bindingsOf([0]) === 1 ? dialect.tuples : Infinity,
   }
   const chunks = intoChunks(parents, limits, link.bindingsOf)
-  if (chunks[0]!.bindings < dialect.bindings / 8) return chunks
-
   // Building a sample costs time, so the modifier's own bindings are counted only where they matter.
-  const [sample] = intoChunks(new Map([first]), limits, link.bindingsOf)
-  const own = queryFor(sample!).toKnexQuery().toSQL().bindings.length
+  if (chunks[0]!.bindings < dialect.bindings / 8) return chunks
+  const own = queryFor(chunks[0]!).toKnexQuery().toSQL().bindings.length
+  if (chunks.every(({ bindings }) => bindings + own <= limits.bindings)) return chunks
   return intoChunks(parents, { ...limits, bindings: limits.bindings - own }, link.bindingsOf)
 }

@@ -49,8 +49,13 @@ export interface Query extends PromiseLike<unknown> {
   resultModelClass(): ModelClass
   knex(): Knex
   tableRef(): string
+  context(): { runBefore?: unknown; runAfter?: unknown }
   context(context: object): Query
-  internalContext(): { onBuild: ((query: Query) => void)[] }
+  internalContext(): {
+    onBuild: ((query: Query) => void)[]
+    runBefore: unknown[]
+    runAfter: unknown[]
+  }
   childQueryOf(parent: Query): Query
   subqueryOf(parent: Query): Query
   isPartial(isPartial: boolean): Query
@@ -66,6 +71,10 @@ export interface Query extends PromiseLike<unknown> {
   onBuild(hook: (query: Query) => void): Query
   onBuildKnex(hook: (sql: Sql, query: Query) => void): Query
   toKnexQuery(sql?: Sql): Sql
+  execute(): Promise<unknown>
+  resolve(result: unknown): Query
+  reject(error: unknown): Query
+  isExplicitlyResolvedOrRejected(): boolean
 }
 
 interface Reference {
@@ -90,6 +99,10 @@ export interface Relation {
   joinTableOwnerProp: RelationProperty | null
   joinTable: string | null
   joinTableExtras: { aliasCol: string; joinTableCol: string }[]
+  modify: unknown
+  find: unknown
+  findQuery: unknown
+  applyModify(query: Query): void
   isOneToOne(): boolean
   /** Objection 4 only, as is `getKeys`, which marks a relation by an array of keys. */
   joinTableAliasFor?(query: Query): string
@@ -106,6 +119,7 @@ export interface ModelClass {
   jsonSchema: { properties?: object } | null
   relatedFindQueryMutates: boolean
   objectionModelClass: ModelClass
+  HasManyRelation: { prototype: Relation }
   ModifierNotFoundError: new () => Error & { modifierName: unknown }
   beforeFind: unknown
   afterFind: unknown
@@ -126,6 +140,11 @@ export interface ModelClass {
 
 export function isModelClass(value: unknown): value is ModelClass {
   return typeof value === 'function' && 'isObjectionModelClass' in value
+}
+
+export function hasFindHooks(model: ModelClass): boolean {
+  const base = model.objectionModelClass
+  return model.beforeFind !== base.beforeFind || model.afterFind !== base.afterFind
 }
 
 export function classOf(record: object): ModelClass {

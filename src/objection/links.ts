@@ -8,6 +8,7 @@ import type { ModelClass, Query, Raw, Sql } from './internals.js'
 import { joinKeyLists } from './key-lists.js'
 import { checkNames, unknownName } from './mappings.js'
 import type { Chunk, Parent } from './parents.js'
+import { relationQuery, type OpenQuery } from './relation-query.js'
 
 /** How the rows of a table belong to records: by a relation, or by a column. */
 export interface Link {
@@ -18,10 +19,7 @@ export interface Link {
   bindingsOf(key: unknown[]): number
   /** The column that a bare name means: an `extra` of the join table, or the related table's. */
   qualify(query: Query, name: string): string
-  /** The query, before any condition on the keys. */
-  createQuery(batch: BatchTools): Query
-  /** Tells the query whom it is for, as find hooks may ask. */
-  aim(query: Query, parents: Parent[]): void
+  createQuery(batch: BatchTools): OpenQuery
   /** Adds the condition on the keys. Returns what gives a row's key in SQL. */
   restrict(sql: Sql, query: Query, chunk: Chunk): Raw[]
   /** The key of a row, if the row's own columns hold it. */
@@ -43,8 +41,9 @@ function whereKeyIn(sql: Sql, columns: Raw[], { parents }: Chunk): Raw[] {
   return columns
 }
 
-function unlessNull(key: unknown[]): unknown[] | undefined {
-  return key.some((part) => part === null || part === undefined) ? undefined : key
+function isComplete(key: unknown[]): boolean {
+  for (const part of key) if (part === null || part === undefined) return false
+  return true
 }
 
 /** Objection 4 marks what it read from the database. Records made in memory may lack columns. */
@@ -86,13 +85,14 @@ function createRelationLink(owner: unknown, name: string): Link {
     isOneToOne: relation.isOneToOne(),
     keyOf(record) {
       const key = ownerProp.getProps(record)
+      if (!relation.getKeys && isComplete(key)) return key
       if (key.includes(undefined) && !mayLackColumns(record)) {
         const lacking = ownerProp.props.findIndex(
           (property) => Reflect.get(record, property) === undefined,
         )
         if (lacking >= 0) throw missingColumn(record, `the column "${ownerProp.cols[lacking]}"`)
       }
-      if (!relation.getKeys) return unlessNull(key)
+      if (!relation.getKeys) return undefined
       const keys = new Map(relation.getKeys(record).map((item) => [idKey(item), item]))
       return keys.size > 0 ? [...keys.values()] : undefined
     },
@@ -102,22 +102,8 @@ function createRelationLink(owner: unknown, name: string): Link {
       if (!extra) return qualify(query, name)
       return `${relation.joinTableAliasFor?.(query) ?? relation.joinTable}.${extra.joinTableCol}`
     },
-    createQuery: (batch) => owner.relatedQuery(name).childQueryOf(batch.query(model) as Query),
-    aim(query, parents) {
-      // Only find hooks look at the owners, since `restrict` writes the condition.
-      const hasHooks = model.beforeFind !== base.beforeFind || model.afterFind !== base.afterFind
-      const owners = hasHooks
-        ? parents.flatMap(({ records }) => records)
-        : [parents[0]!.records[0]!]
-      query.for(owner.relatedFindQueryMutates ? owners.map(copyOf) : owners)
-    },
+    createQuery: (batch) => relationQuery(owner, relation, batch.query(model) as Query),
     restrict(sql, query, chunk) {
-      // The first condition is Objection's on the keys. That one merges distinct composite and
-      // binary keys, and nests too deeply for SQLite.
-      sql._statements.splice(
-        sql._statements.findIndex(({ grouping }) => grouping === 'where'),
-        1,
-      )
       if (relation.getKeys) return joinKeyLists(sql, query, relation, chunk)
       const table = joinTableOwnerProp && relation.joinTableAliasFor?.(query)
       const references = (joinTableOwnerProp ?? relatedProp).refs(query)
@@ -138,10 +124,6 @@ function createRelationLink(owner: unknown, name: string): Link {
   return { ...link, keyOfChild: (child) => relatedProp.getProps(child) }
 }
 
-function copyOf(record: object): object {
-  return (record as { $clone(options: object): object }).$clone({ shallow: true })
-}
-
 export type KeySource = string | ((record: never) => unknown)
 
 export function columnLink(
@@ -157,7 +139,7 @@ export function columnLink(
     keyOf(record) {
       const value: unknown =
         typeof source === 'string' ? Reflect.get(record, source) : source(record as never)
-      const key = [value].flat()
+      const key: unknown[] = Array.isArray(value) ? [...value] : [value]
       if (key.includes(undefined) && !mayLackColumns(record)) {
         throw missingColumn(
           record,
@@ -165,14 +147,13 @@ export function columnLink(
         )
       }
       if (value === null || value === undefined || key.length === names.length) {
-        return unlessNull(key)
+        return isComplete(key) ? key : undefined
       }
       throw new PreludeError(
         `A key of ${model.name} has ${names.length} parts (${names.join(', ')}), but got ${key.length}.`,
       )
     },
-    createQuery: (batch) => batch.query(model) as Query,
-    aim() {},
+    createQuery: (batch) => ({ query: batch.query(model) as Query }),
     restrict: (sql, query, chunk) =>
       whereKeyIn(
         sql,

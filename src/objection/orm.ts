@@ -7,7 +7,7 @@ import { classOf, isModelClass, unbound, type ModelClass } from './internals.js'
 import { checkDeferred } from './loader.js'
 import { loadRelation } from './loaders.js'
 import { mappingsIfReady, mappingsOf } from './mappings.js'
-import { boundKnexOf, createQuery } from './query.js'
+import { createQuery } from './query.js'
 
 const relationFields = new WeakMap<ModelClass, Map<string, Field>>()
 
@@ -65,7 +65,7 @@ export const objectionOrm: Orm = {
   originOf(model, { db }) {
     if (!isModelClass(model)) return ''
     const table: unknown = Reflect.get(model, 'tableName') && model.getTableName()
-    return valueKey([table, db ?? boundKnexOf(model) ?? model.knex()])
+    return valueKey(table) + valueKey(db ?? model.knex())
   },
 
   query: createQuery,

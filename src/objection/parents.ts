@@ -3,12 +3,13 @@ import { idKey } from '../core/keys.js'
 import type { Row } from './internals.js'
 
 /** The records that have one key, and what the query found for that key. */
-export interface Parent {
-  key: unknown[]
-  records: object[]
+export class Parent {
+  chunk: Chunk | undefined
   children: object[] | undefined
   /** The helper columns of its first row, such as a count. */
   facts: Row | undefined
+
+  constructor(public key: unknown[]) {}
 }
 
 /** One Map key for a whole database key. */
@@ -32,10 +33,14 @@ function baseOf(letter: string): string {
   return LETTERS.find((base) => collator.compare(base, letter) === 0) ?? letter
 }
 
+function foldText(text: string): string {
+  if (!/[^ -~]/.test(text)) return text.toUpperCase().trimEnd()
+  const bare = text.normalize('NFKD').replace(/\p{M}/gu, '')
+  return bare.toUpperCase().replace(/[À-ɏ]/g, baseOf).trimEnd()
+}
+
 /** Equal for keys that a collation may take for equal: by case, accents or trailing spaces. */
 function fold(key: unknown[]): unknown {
-  const foldText = (text: string): string =>
-    text.normalize('NFKD').replace(/\p{M}/gu, '').toUpperCase().replace(/[À-ɏ]/g, baseOf).trimEnd()
   return idKey(key.map((part) => (typeof part === 'string' ? foldText(part) : part)))
 }
 
@@ -43,8 +48,13 @@ function fold(key: unknown[]): unknown {
 export class Chunk {
   readonly parents: Parent[] = []
   bindings = 0
-  readonly #byKey = new Map<unknown, Parent>()
+  readonly #all: Map<unknown, Parent>
   readonly #byFold = new Map<unknown, Parent>()
+
+  /** `all` holds the parents of every chunk, by key. */
+  constructor(all: Map<unknown, Parent>) {
+    this.#all = all
+  }
 
   /** Adds the parent, unless it looks like one that is here. */
   tryAdd(id: unknown, parent: Parent, bindings: number): boolean {
@@ -53,7 +63,7 @@ export class Chunk {
       if (this.#byFold.has(folded)) return false
       this.#byFold.set(folded, parent)
     }
-    this.#byKey.set(id, parent)
+    parent.chunk = this
     this.parents.push(parent)
     this.bindings += bindings
     return true
@@ -61,7 +71,8 @@ export class Chunk {
 
   /** The parent for whose key the database returned a row with this one. */
   match(key: unknown[]): Parent {
-    const parent = this.#byKey.get(identify(key)) ?? this.#byFold.get(fold(key))
+    const exact = this.#all.get(identify(key))
+    const parent = exact?.chunk === this ? exact : this.#byFold.get(fold(key))
     if (parent) return parent
     throw new PreludeError(
       `A row with the key ${key.map(String).join(', ')} matches no record exactly. ` +
@@ -77,18 +88,16 @@ export function intoChunks(
   bindingsOf: (key: unknown[]) => number,
 ): Chunk[] {
   const chunks: Chunk[] = []
-  for (const [id, parent] of parents) {
+  parents.forEach((parent, id) => {
     const bindings = bindingsOf(parent.key)
-    const isPlaced = chunks.some(
-      (chunk) =>
-        chunk.bindings + bindings <= limits.bindings &&
-        chunk.parents.length < limits.parents &&
-        chunk.tryAdd(id, parent, bindings),
-    )
-    if (isPlaced) continue
-    const chunk = new Chunk()
+    for (const chunk of chunks) {
+      const hasRoom =
+        chunk.bindings + bindings <= limits.bindings && chunk.parents.length < limits.parents
+      if (hasRoom && chunk.tryAdd(id, parent, bindings)) return
+    }
+    const chunk = new Chunk(parents)
     chunk.tryAdd(id, parent, bindings)
     chunks.push(chunk)
-  }
+  })
   return chunks
 }

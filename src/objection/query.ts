@@ -47,7 +47,7 @@ function applyScopes(query: Query, scopes: Scope[], context: object): void {
     narrow(query, () => {
       // `query.modelClass() === Post` has to hold for a bound Post too, or the scope would skip it.
       const original = query.modelClass
-      query.modelClass = () => model
+      Object.assign(query, { modelClass: () => model })
       try {
         refuseAsync('A scope', scope(query, context))
       } finally {

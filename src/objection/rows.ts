@@ -1,9 +1,11 @@
 import { PreludeError } from '../core/errors.js'
+import { startList } from '../core/values.js'
 import { aliased, exactly } from './dialect.js'
 import type { Query, Raw, Row, Sql } from './internals.js'
 import type { Link } from './links.js'
 import type { Chunk, Parent } from './parents.js'
 import { cannotBatch, hasRange, separateParents, type Draft } from './per-parent.js'
+import { runQuery } from './run-query.js'
 
 /** What a loader makes of the rows of a link. */
 export interface Plan {
@@ -29,12 +31,11 @@ export async function fetchChunk(
   link: Link,
   chunk: Chunk,
   query: Query,
-  keysOf: () => Raw[],
   plan: Plan,
   factsOf: Map<object, Row>,
 ): Promise<void> {
-  const found: object[] = []
-  const owners: Parent[] = []
+  let found: object[] = []
+  let owners: Parent[] = []
 
   async function execute(sql: Sql, built: Query, keys: Raw[]): Promise<object[]> {
     const knex = built.knex()
@@ -60,7 +61,9 @@ export async function fetchChunk(
     }
     const model = built.resultModelClass()
     const options = { knex }
-    const children: object[] = []
+    found = new Array(rows.length)
+    owners = new Array(rows.length)
+    let count = 0
     for (const row of rows) {
       let parent: Parent | undefined
       let facts: Row | undefined
@@ -74,28 +77,22 @@ export async function fetchChunk(
         if (plan.isChild?.(facts, parent) === false) continue
       }
       const child = model.fromDatabaseJson(row, options)
-      found.push(child)
-      owners.push(parent ?? link.match(chunk, keyOfChild!(child)))
+      found[count] = child
+      owners[count++] = parent ?? link.match(chunk, keyOfChild!(child))
       if (plan.isChild) factsOf.set(child, facts!)
-      children.push(child)
     }
-    return children
+    return found.slice(0, count)
   }
 
-  // Objection awaits the knex query when it is complete: with scopes, table and default selection.
-  // That is the one moment at which it can be reshaped, and its rows seen before any hook.
-  const result = await query.onBuildKnex((sql, built) => {
+  const result = await runQuery(query, (sql, built) => {
     if (built.has('range')) {
       throw cannotBatch('page() or range()', 'Use limit() and offset(), or paginated()')
     }
     if (built.has((operation) => operation.constructor.name === 'JoinEagerOperation')) {
       throw cannotBatch('withGraphJoined()', 'Use withGraphFetched() or joinRelated()')
     }
-    const keys = keysOf()
-    sql.then = (resolve, reject) => {
-      Reflect.deleteProperty(sql, 'then')
-      return (execute(sql, built, keys) as Promise<Row[]>).then(resolve, reject)
-    }
+    const keys = link.restrict(sql, built, chunk)
+    return () => execute(sql, built, keys)
   })
 
   // Hooks may have filtered, reordered or replaced the rows.
@@ -108,9 +105,8 @@ export async function fetchChunk(
       if (!key || key.includes(undefined)) throw replacedRows(link)
       parent = link.match(chunk, key)
     }
-    // An empty array would reserve room for 17.
     if (parent.children) parent.children.push(child)
-    else parent.children = [child]
+    else parent.children = startList(child)
   }
 }
 
