@@ -22,6 +22,21 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
+  {
+    files: ['src/**'],
+    rules: {
+      // V8 makes these two in its old generation. Until the next full collection they then keep
+      // their scope alive, and with it all the records of a render that has long ended.
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'AssignmentExpression[left.type="MemberExpression"] > :function',
+          message: 'Name the function first, then assign it.',
+        },
+        { selector: 'Property[kind=/^[gs]et$/]', message: 'Use a class, or a shared getter.' },
+      ],
+    },
+  },
   layer('core', ['api', 'replay', 'objection', 'knex', 'eta', 'express']),
   layer('replay', ['api', 'objection', 'knex', 'eta', 'express']),
   layer('objection', ['api', 'replay', 'eta', 'express']),

@@ -100,7 +100,7 @@ export class Batch {
   async #run(given: readonly unknown[]): Promise<void> {
     const { slot, members, held } = this
     const { field } = slot
-    const snapshot = copyData(given)
+    const snapshot = given.length > 0 ? copyData(given) : given
     await (this.#report.id % YIELD_EVERY === 0 ? setImmediate() : undefined)
     // The caller may have reused an options object for its next load meanwhile.
     const args = argsKey(given) === this.slot.argsKey ? given : snapshot
@@ -111,7 +111,8 @@ export class Batch {
     let values: unknown[] = []
     for (let start = 0; start < members.length; start += size) {
       this.#limits.check()
-      const records = members.slice(start, start + size).map(({ object }) => object)
+      const part = size < members.length ? members.slice(start, start + size) : members
+      const records = part.map(({ object }) => object)
       const next = await this.#call(records, args)
       if (start === 0) values = next
       else for (const value of next) values.push(value)
@@ -120,11 +121,12 @@ export class Batch {
       const value = values[index]
       // `clear` or `prime` may have overtaken this batch.
       if (entry.get(slot) === this) entry.set(slot, value)
-      if (value instanceof Failure) this.#report.error ??= value.error
-      else if (typeof value === 'object') held.push(value)
+      if (!(value instanceof Failure)) return
+      this.#report.error ??= value.error
+      values[index] = undefined
     })
     this.#waitsFor.clear()
-    const collection = this.#host.collections.add(held, 'loaded', this.#report.id)
+    const collection = this.#host.collections.add(held.concat(values), 'loaded', this.#report.id)
     this.#limits.countRecords(collection.members.length, field, this.#request)
     members.length = held.length = 0
   }
@@ -147,16 +149,13 @@ export class Batch {
 
   #tools(records: object[], owner: Class, args: readonly unknown[]): BatchTools {
     const host = this.#host
-    const limits = this.#limits
-    return {
+    const tools: Omit<BatchTools, 'signal'> = {
       args,
       context: host.access.context,
-      get signal(): AbortSignal {
-        return limits.signal
-      },
       query: (model) => orm.query(model, owner, host.access),
       load: (name, ...rest) =>
         host.loadAll(records.slice(), name, rest, { ...this.#request, from: this }),
     }
+    return this.#limits.addSignalTo(tools)
   }
 }

@@ -1,6 +1,6 @@
 import type { Collection, Entries, Entry } from './entries.js'
 import { fieldsOf } from './fields.js'
-import { findRecords, oncePerSearch } from './search.js'
+import { findRecords, visitRecords } from './search.js'
 import { getterOf } from './values.js'
 
 /** Knows, for every record of a render, which others to load along with it. */
@@ -29,7 +29,7 @@ export class Collections {
 
   /** Marks the records that a helper was given. */
   focus(values: readonly unknown[]): void {
-    const records = findRecords(values, oncePerSearch())
+    const records = findRecords(values)
     const slice = records.map((record) => this.#entries.of(record))
     if (slice.some(({ home }) => !home || home.source === 'met')) this.add(records, 'met')
     for (const entry of slice) entry.slice = slice
@@ -60,24 +60,26 @@ export class Collections {
     pending: (readonly unknown[])[],
   ): Collection {
     const search = ++this.#searches
-    const found = findRecords(values, (container) => {
-      const entry = this.#entries.of(container)
-      // Locals often repeat each other's parts, which are collections already.
-      if (source === 'loaded' ? entry.search === search : entry.search > 0) return false
-      entry.search = search
-      return true
-    })
-
     const collection: Collection = { members: [], source, batch }
     const { members } = collection
     let hasNews = false
-    for (const record of found) {
-      const entry = this.#entries.of(record)
-      if (entry.search === search) continue
-      entry.search = search
-      hasNews ||= !entry.home
-      members.push(entry)
-    }
+    visitRecords(
+      values,
+      (container) => {
+        const entry = this.#entries.of(container, Array.isArray(container))
+        // Locals often repeat each other's parts, which are collections already.
+        if (source === 'loaded' ? entry.search === search : entry.search > 0) return false
+        entry.search = search
+        return true
+      },
+      (record) => {
+        const entry = this.#entries.of(record, true)
+        if (entry.search === search) return
+        entry.search = search
+        hasNews ||= !entry.home
+        members.push(entry)
+      },
+    )
     for (const entry of members) {
       if (!entry.home || entry.home.members.length < members.length) entry.home = collection
     }
@@ -93,7 +95,6 @@ export class Collections {
     const held = new Map<string, unknown[]>()
     for (const { object } of members) {
       const record = object as Record<string, unknown>
-      if (!avoidsGetters && Object.values(record).every(isColumnValue)) continue
       for (const name of Object.keys(record)) {
         if (avoidsGetters && getterOf(record, name)) continue
         const value = record[name]

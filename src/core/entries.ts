@@ -1,4 +1,5 @@
 import type { Slot } from './slot.js'
+import { Tag } from './tags.js'
 
 /** What `Entry.get` gives for a value that is not there yet. */
 export const MISSING: unique symbol = Symbol('missing')
@@ -15,17 +16,21 @@ export interface Collection {
   readonly batch: number | undefined
 }
 
-interface Cell {
-  readonly slot: Slot
-  value: unknown
-  readonly next: Cell | undefined
+/** A value under a slot, in a linked list. */
+class Cell {
+  constructor(
+    public slot?: Slot,
+    public value?: unknown,
+    public next?: Cell,
+  ) {}
 }
 
 /**
- * All that a render knows about one object, kept beside it and never on it. It is one entry, not
- * a Map for each fact, because looking objects up is the main cost of a large page.
+ * All that a render knows about one object, kept beside it. It is one entry, not a Map for each
+ * fact, because looking objects up is the main cost of a large page. Most records have one value,
+ * so the entry is its own first cell.
  */
-export class Entry {
+export class Entry extends Cell {
   /** For a record: the largest collection that holds it. */
   home: Collection | undefined
   /** For a record: those that a helper was last given together with it. */
@@ -34,53 +39,67 @@ export class Entry {
   search = 0
   /** What templates get in its place. */
   proxy: object | undefined
-  #cells: Cell | undefined
 
-  constructor(readonly object: object) {}
+  constructor(readonly object: object) {
+    super()
+  }
 
   /** A value, a Failure, the Batch that is loading it, or MISSING. */
   get(slot: Slot): unknown {
-    const cell = this.#cell(slot)
+    const cell = cellOf(this, slot)
     return cell ? cell.value : MISSING
   }
 
   set(slot: Slot, value: unknown): void {
-    const cell = this.#cell(slot)
+    this.slot ??= slot
+    const cell = cellOf(this, slot)
     if (cell) cell.value = value
-    else this.#cells = { slot, value, next: this.#cells }
+    else this.next = new Cell(slot, value, this.next)
   }
 
   /** Forgets the values of one name, or all. */
   clear(name: string | undefined): void {
-    if (name === undefined) this.#cells = undefined
-    for (let cell = this.#cells; cell; cell = cell.next) {
-      if (cell.slot.field.name === name) cell.value = MISSING
-    }
+    if (name === undefined) this.slot = this.value = this.next = undefined
+    else forget(this, name)
   }
+}
 
-  #cell(slot: Slot): Cell | undefined {
-    let cell = this.#cells
-    while (cell && cell.slot !== slot) cell = cell.next
-    return cell
+function cellOf(cell: Cell | undefined, slot: Slot): Cell | undefined {
+  while (cell && cell.slot !== slot) cell = cell.next
+  return cell
+}
+
+function forget(first: Cell, name: string): void {
+  for (let cell: Cell | undefined = first; cell; cell = cell.next) {
+    if (cell.slot?.field.name === name) cell.value = MISSING
   }
 }
 
 export class Entries {
   /** The entry that is likely to be asked for next. */
   recent: Entry | undefined
-  readonly #entries = new Map<object, Entry>()
+  /** By tag. An object that another render tagged first is among the others. */
+  readonly #tagged: Entry[] = []
+  readonly #others = new Map<object, Entry>()
 
   find(object: object): Entry | undefined {
-    return this.recent?.object === object ? this.recent : this.#entries.get(object)
+    if (this.recent?.object === object) return this.recent
+    const tag = Tag.of(object)
+    const entry = tag === undefined ? undefined : this.#tagged[tag]
+    return entry?.object === object ? entry : this.#others.get(object)
   }
 
-  of(object: object): Entry {
+  /** `mayTag` is for records and their arrays, which come in thousands. */
+  of(object: object, mayTag: boolean = false): Entry {
     let entry = this.find(object)
-    if (!entry) this.#entries.set(object, (entry = new Entry(object)))
+    if (entry) return entry
+    entry = new Entry(object)
+    if (mayTag && Tag.put(object, this.#tagged.length)) this.#tagged.push(entry)
+    else this.#others.set(object, entry)
     return entry
   }
 
-  all(): Iterable<Entry> {
-    return this.#entries.values()
+  all(): Entry[] {
+    return [...this.#tagged, ...this.#others.values()]
   }
 }

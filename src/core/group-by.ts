@@ -1,6 +1,6 @@
 import { describe, PreludeError } from './errors.js'
 import { idKey } from './keys.js'
-import { isIterable, isThenable } from './values.js'
+import { isIterable, isThenable, startList } from './values.js'
 
 /**
  * Groups rows into a Map of arrays, ready to be returned by a batch function.
@@ -25,7 +25,8 @@ export function groupBy<T>(
   }
 
   const groups = new Map<unknown, T[]>()
-  const bySpelling = new Map<unknown, T[]>()
+  /** The groups whose key is not in its usual spelling, under that spelling. */
+  const respelled = new Map<unknown, T[]>()
   for (const row of rows) {
     const value = typeof key === 'function' ? key(row) : row[key]
     if (value === undefined && typeof key !== 'function' && !(key in Object(row))) {
@@ -34,13 +35,13 @@ export function groupBy<T>(
       )
     }
     const id = idKey(value)
-    const group = bySpelling.get(id)
+    const group = groups.get(id) ?? respelled.get(id)
     if (group) {
       group.push(row)
     } else {
-      const created = [row]
-      bySpelling.set(id, created)
+      const created = startList(row)
       groups.set(value, created)
+      if (id !== value) respelled.set(id, created)
     }
   }
   return groups

@@ -6,6 +6,13 @@ import type { Settings } from './options.js'
 /** The longest delay that `setTimeout` takes. */
 const LONGEST_TIMER = 2 ** 31 - 1
 
+const LIMITS = Symbol('limits')
+const signalProperty: PropertyDescriptor = { get: signalOf, enumerable: true, configurable: true }
+
+function signalOf(this: { [LIMITS]: Limits }): AbortSignal {
+  return this[LIMITS].signal
+}
+
 /** Who asks for a batch, and until when it may take. */
 export interface Request {
   readonly template: string | undefined
@@ -30,6 +37,12 @@ export class Limits {
     this.#controller ??= new AbortController()
     if (this.#ended) this.#controller.abort(this.#ended.reason)
     return this.#controller.signal
+  }
+
+  /** Gives an object the property `signal`. Few read it, so the signal is made only then. */
+  addSignalTo<T extends object>(object: T): T & { readonly signal: AbortSignal } {
+    Object.defineProperty(object, LIMITS, { value: this })
+    return Object.defineProperty(object, 'signal', signalProperty) as T & { signal: AbortSignal }
   }
 
   deadline(): number {

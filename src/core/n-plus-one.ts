@@ -48,10 +48,10 @@ export class NPlusOneWatch {
 
   /** Reports each field once. Best called late, when it is known which arguments were shared. */
   report(): void {
-    const handler = this.#handler ?? (process.env.NODE_ENV === 'production' ? 'ignore' : 'warn')
-    if (handler === 'ignore') return
     for (const [field, misses] of this.#misses) {
       if (misses.length < THRESHOLD || this.#reported.has(field)) continue
+      const handler = this.#handler ?? (process.env.NODE_ENV === 'production' ? 'ignore' : 'warn')
+      if (handler === 'ignore') return
       const problem = diagnose(field, misses)
       if (!problem) continue
       if (handler === 'throw') throw new NPlusOneError(problem.message)

@@ -4,7 +4,7 @@ import { describe, PreludeError } from './errors.js'
 import { fieldsOf, requireField } from './fields.js'
 import { settled, type Registry } from './registry.js'
 import { Failure } from './results.js'
-import { findRecords, oncePerSearch } from './search.js'
+import { findRecords } from './search.js'
 import type { Slot } from './slot.js'
 import { isIterable, isObject, isPlainObject, isThenable } from './values.js'
 
@@ -32,7 +32,7 @@ export function parsePaths(what: unknown): Path[] {
 
 /** The records among what was given to `preload`. Objects without any are a mistake. */
 export function recordsIn(caller: string, values: readonly unknown[]): object[] {
-  const records = findRecords(values, oncePerSearch())
+  const records = findRecords(values)
   const mayBeEmpty = (value: object): boolean =>
     isIterable(value) || (!isThenable(value) && Object.values(value).some(Array.isArray))
   const stranger =
@@ -76,7 +76,7 @@ export function advance(
       }
     }
     if (isLast || batches.size > 0) break
-    records = [...new Set(findRecords(values, oncePerSearch()))]
+    records = [...new Set(findRecords(values))]
   }
   return batches
 }

@@ -53,10 +53,13 @@ function lookupFor(field: Field, result: unknown): Lookup {
 
 function mapLookup(field: Field, result: Map<unknown, unknown>): Lookup {
   // Most results are keyed by plain numbers, and need no second Map.
-  const keys = [...result.keys()]
-  const isByNumber = keys.every(Number.isSafeInteger)
+  let isByNumber = true
+  let hasTuples = false
+  for (const key of result.keys()) {
+    isByNumber &&= Number.isSafeInteger(key)
+    hasTuples ||= Array.isArray(key)
+  }
   const byId = isByNumber ? result : indexById(field, result)
-  const hasTuples = keys.some(Array.isArray)
 
   return (record) => {
     if (byId.size === 0 || (!isByNumber && result.has(record))) return result.get(record)

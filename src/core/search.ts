@@ -10,23 +10,37 @@ const COSTLY = 1_000
 
 const barren = new WeakSet<object>()
 
+/** The records in `values`, in their order. */
+export function findRecords(values: readonly unknown[]): object[] {
+  const records: object[] = []
+  const seen = new Set<object>()
+  visitRecords(
+    values,
+    (container) => !seen.has(container) && Boolean(seen.add(container)),
+    (record) => records.push(record),
+  )
+  return records
+}
+
 /**
- * The records in `values`, through arrays, objects, Maps and Sets, but not inside other records.
- * It runs no getter and no iterator. `enter` decides on each container, and so ends cycles.
+ * Looks for records through arrays, objects, Maps and Sets, but not inside other records. It runs
+ * no getter and no iterator. `enter` decides on each container, and so ends cycles.
  */
-export function findRecords(
+export function visitRecords(
   values: readonly unknown[],
   enter: (container: object) => boolean,
-): object[] {
-  const records: object[] = []
+  take: (record: object) => void,
+): void {
   const queue: object[] = []
+  let found = 0
   let spent = 0
 
   function visit(value: unknown): void {
     spent++
     if (typeof value !== 'object' || value === null) return
     if (fieldsOf(value)) {
-      records.push(value)
+      take(value)
+      found++
       spent = 0
     } else if (canHoldRecords(value) && enter(value)) {
       queue.push(value)
@@ -37,7 +51,7 @@ export function findRecords(
   for (const value of values) {
     spent = 0
     visit(value)
-    const before = records.length
+    const before = found
     let cost = 0
     while (queue.length > 0 && spent < PATIENCE) {
       const start = queue.length - 1
@@ -45,12 +59,9 @@ export function findRecords(
       reverseFrom(queue, start)
       cost = spent
     }
-    queue.length = 0
-    if (cost > COSTLY && records.length === before && isPlainObject(value)) {
-      barren.add(value)
-    }
+    if (queue.length > 0) queue.length = 0
+    if (cost > COSTLY && found === before && isPlainObject(value)) barren.add(value)
   }
-  return records
 }
 
 function canHoldRecords(value: object): boolean {
@@ -85,9 +96,4 @@ function reverseFrom(list: object[], start: number): void {
   for (let i = start, j = list.length - 1; i < j; i++, j--) {
     ;[list[i], list[j]] = [list[j]!, list[i]!]
   }
-}
-
-export function oncePerSearch(): (container: object) => boolean {
-  const seen = new Set<object>()
-  return (container) => !seen.has(container) && Boolean(seen.add(container))
 }

@@ -112,6 +112,14 @@ export function dataProperty(value: unknown): PropertyDescriptor {
   return { value, writable: true, enumerable: true, configurable: true }
 }
 
+/**
+ * `{ ...first, ...second }`. A literal that begins with a spread and then gains a key gets a new
+ * hidden class each time in Node 20, which takes over ten times as long.
+ */
+export function merge<A extends object, B extends object>(first: A, second?: B | null): A & B {
+  return { __proto__: Object.prototype, ...first, ...second } as unknown as A & B
+}
+
 /** Copies plain data to any depth. `replace` may stand in for an object; instances are kept. */
 export function copyData<T>(
   value: T,

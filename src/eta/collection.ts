@@ -1,6 +1,7 @@
 import { basename, extname } from 'node:path'
 import { describe } from '../core/errors.js'
 import { aName, anObject, checkOptions, type Rule } from '../core/options.js'
+import { merge } from '../core/shapes.js'
 import { collect, misuse } from '../replay/helpers.js'
 import type { Render } from '../replay/render.js'
 
@@ -51,14 +52,13 @@ export function renderCollection(
       )
   const { journal, membrane } = render
   const entries = collect(render, 'renderCollection', records)
-  const inherited = (): Record<string, unknown> =>
-    locals ? { ...membrane.spread(data), ...membrane.spread(locals) } : { ...membrane.spread(data) }
+  const inherited = (): object => merge(membrane.spread(data), locals && membrane.spread(locals))
   if (entries.length === 0) return empty ? include(empty, inherited()) : ''
 
   let html = ''
   for (const [index, entry] of entries.entries()) {
     if (spacer && index > 0) html += include(spacer, inherited())
-    const own = inherited()
+    const own = inherited() as Record<string, unknown>
     own.iteration = membrane.toTemplate(journal.step(iteration, index, entries.length), true)
     own[as] = entry
     html += include(partial, own)

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { isDeepStrictEqual } from 'node:util'
 import { Eta, type EtaConfig, type TemplateFunction } from 'eta'
+import { merge } from '../core/shapes.js'
 import type { AnyFunction } from '../core/values.js'
 import { withSteadyClock } from '../replay/clock.js'
 import { handleOf } from '../replay/handle.js'
@@ -37,7 +38,7 @@ export class Page {
     this.#render = render
     this.#templates = templates
     this.#sections = new Sections(render.journal, render.membrane)
-    render.restartable = () => this.#restart()
+    render.restartable = this.#restart.bind(this)
     const host: TemplateHost = {
       helpers: {
         eachWithPrelude: (records, callback) => eachWithPrelude(render, records, callback),
@@ -50,7 +51,7 @@ export class Page {
         preludePanel: () =>
           render.registry.settings.debug ? (this.#panelMark ??= randomUUID()) : '',
       },
-      spread: (data) => render.membrane.spread(data),
+      inherit: (data, own) => merge(render.membrane.spread(data), own),
       steadily: (run) => withSteadyClock(render.journal, run),
       renderLayout: (name, data, meta) => this.#layout(name, data, meta),
       renderCollection: (data, meta, ...args) =>
@@ -82,14 +83,13 @@ export class Page {
   #guarded(config: EtaConfig): EtaConfig {
     const outside = <T>(fn: T): T => this.#render.membrane.toTemplate(fn) as T
     const { escapeFunction, filterFunction, customTags = {} } = config
-    return {
-      ...config,
+    return merge(config, {
       escapeFunction: escapeFunction === defaultEscape ? defaultEscape : outside(escapeFunction),
       filterFunction: config.autoFilter ? outside(filterFunction) : filterFunction,
       customTags: Object.fromEntries(
         Object.entries(customTags).map(([tag, fn]) => [tag, outside(fn)]),
       ),
-    }
+    })
   }
 
   #include(name: string | TemplateFunction, data: object, meta: Meta | undefined): string {

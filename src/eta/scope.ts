@@ -3,7 +3,8 @@ import type { TemplateFunction } from 'eta'
 /** What a template's bare names call. `this` is the Eta instance that runs the template. */
 export interface TemplateHost {
   helpers: Record<string, (...args: never[]) => unknown>
-  spread(data: object): object
+  /** `{ ...data, ...own }` */
+  inherit(data: object, own: object | undefined): object
   steadily(run: () => string): string
   renderLayout(name: string, data: object, options: object): string
   renderCollection(data: object, options: object, ...args: unknown[]): string
@@ -19,7 +20,8 @@ const HELPERS = [
 ]
 
 /** Lines of Eta's generated code. Where one is missing, the template is slower but the same. */
-const INCLUDE = /^(let include = \(__eta_t, __eta_d\) => this\.render\(__eta_t, \{\.\.\.)([\w$]+)/m
+const INCLUDE =
+  /^(let include = \(__eta_t, __eta_d\) => this\.render\(__eta_t, )\{\.\.\.([\w$]+), \.\.\.\(__eta_d \?\? \{\}\)\}/m
 const LAYOUT = /^( {2}__eta\.res = this\.render)( \(__eta\.layout,)/m
 
 const TEXT_LINE = /^__eta\.res\+='.*$/gm
@@ -64,7 +66,7 @@ function addScope(compiled: TemplateFunction, endsWithLayout: boolean): Template
     )
   }
   const usesClock = mentions('(?:Date|random)')
-  source = source.replace(INCLUDE, '$1this.spread($2)')
+  source = source.replace(INCLUDE, '$1this.inherit($2, __eta_d)')
   if (endsWithLayout) source = source.replace(LAYOUT, '$1Layout$2')
 
   if (names.length === 0 && !usesClock) {

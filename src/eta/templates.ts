@@ -48,13 +48,10 @@ export class Templates {
   usesGlobals(after?: Template): boolean {
     if (this.#usesGlobals || after?.hasRun) return this.#usesGlobals
     if (after) after.hasRun = true
-    const globals = [
-      'globalThis',
-      ...Object.keys(globalThis).filter((name) => !BUILT_IN.test(name)),
-    ]
-    return (this.#usesGlobals = this.#names.some((names) =>
-      globals.some((name) => names.has(name)),
-    ))
+    for (const name of ['globalThis', ...Object.keys(globalThis)]) {
+      for (const names of this.#names) this.#usesGlobals ||= names.has(name) && !BUILT_IN.test(name)
+    }
+    return this.#usesGlobals
   }
 
   /** The template that `include(name)` means in the file `from`. */
@@ -67,6 +64,8 @@ export class Templates {
   }
 
   nameOf(filepath: string): string {
+    const prefix = `${this.#roots[0]}/`
+    if (filepath.startsWith(prefix)) return filepath.slice(prefix.length)
     const names = this.#roots.map((root) => relative(root ?? '', filepath).replaceAll('\\', '/'))
     return names.find((path) => !path.startsWith('../')) ?? filepath
   }

@@ -101,22 +101,11 @@ export class Journal {
   step<S, D, R>(operation: Operation<S, D, R>, subject: S, detail: D): R {
     if (this.outside) return operation(subject, detail)
     if (this.stop) throw this.stop
-    const log = this.#log
     const at = this.position++
-    if (at === log.length) {
-      log.append(operation, subject, detail, OPEN)
-      if (++this.#taken % 65_536 === 0) this.#host.checkGrowth(at)
-      return this.#perform(at, operation, subject, detail)
-    }
-
-    const recorded = log.result(at)
-    if (log.operation(at) !== operation) this.#depart(at)
-    if (log.subject(at) !== subject) return this.#redo(at, operation, subject, detail)
-    if (log.detail(at) !== detail && !this.#matches(log.detail(at), detail, false)) this.#depart(at)
-    if (recorded === OPEN) return this.#perform(at, operation, subject, detail)
-    this.#replayVisits(at)
-    if (recorded instanceof Thrown) throw this.#host.reveal(recorded.error)
-    return recorded as R
+    if (at !== this.#log.length) return this.#replay(at, operation, subject, detail)
+    this.#log.append(operation, subject, detail, OPEN)
+    if (++this.#taken % 65_536 === 0) this.#host.checkGrowth(at)
+    return this.#perform(at, operation, subject, detail)
   }
 
   /** Lets the outside, in the middle of a step, run something on the template's side. */
@@ -141,14 +130,20 @@ export class Journal {
 
   #perform<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
     const outer = this.#current
-    let result: R | Thrown
+    let result: R
     this.#current = at
     this.outside = true
     try {
       result = operation(subject, detail)
     } catch (error) {
-      result = new Thrown(error)
+      this.#conclude(at, outer, new Thrown(error))
+      throw this.#host.reveal(error)
     }
+    this.#conclude(at, outer, result)
+    return result
+  }
+
+  #conclude(at: number, outer: number, result: unknown): void {
     this.outside = false
     this.#current = outer
     // Even if the outside caught the miss and returned, its answer is worthless.
@@ -158,8 +153,18 @@ export class Journal {
       throw this.stop
     }
     this.#log.setResult(at, result)
-    if (result instanceof Thrown) throw this.#host.reveal(result.error)
-    return result
+  }
+
+  #replay<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
+    const log = this.#log
+    const recorded = log.result(at)
+    if (log.operation(at) !== operation) this.#depart(at)
+    if (log.subject(at) !== subject) return this.#redo(at, operation, subject, detail)
+    if (log.detail(at) !== detail && !this.#matches(log.detail(at), detail, false)) this.#depart(at)
+    if (recorded === OPEN) return this.#perform(at, operation, subject, detail)
+    this.#replayVisits(at)
+    if (recorded instanceof Thrown) throw this.#host.reveal(recorded.error)
+    return recorded as R
   }
 
   #redo<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {

@@ -9,6 +9,7 @@ import { settled, type Registry } from '../core/registry.js'
 import { notify, renderChannel, traced, type Report } from '../core/report.js'
 import { Failure } from '../core/results.js'
 import { copyData } from '../core/shapes.js'
+import type { Slot } from '../core/slot.js'
 import { abandon, getterOf, isThenable } from '../core/values.js'
 import { Failures } from './failures.js'
 import { handleOf } from './handle.js'
@@ -111,16 +112,10 @@ export class Render implements Reader, JournalHost {
     }
     const slot = registry.slot(field, args)
     const value = registry.peek(record, slot)
-    if (value instanceof Failure) {
-      if (this.#failures.note(value.error, field, this.template)) throw value.error
-      this.fail(this.#failures.explain(value.error))
-    }
-    if (value !== MISSING) return value
-
-    this.#checkMiss(field, args)
-    return this.suspend(labelOf(field), () =>
-      settled(registry.request(record, slot, args, this.request)),
-    )
+    if (value === MISSING) return this.#miss(record, slot, args)
+    if (!(value instanceof Failure)) return value
+    if (this.#failures.note(value.error, field, this.template)) throw value.error
+    return this.fail(this.#failures.explain(value.error))
   }
 
   preloaded(record: object, field: Field): unknown {
@@ -225,15 +220,21 @@ export class Render implements Reader, JournalHost {
     return membrane.disown(result)
   }
 
-  #checkMiss(field: Field, args: readonly unknown[]): void {
+  #miss(record: object, slot: Slot, args: readonly unknown[]): never {
+    const { field } = slot
     if (field.type === 'relation' && this.registry.settings.strict) {
       this.fail(notLoadedUnderStrict(this.template, field))
     }
-    // The copy is of no use. Making it visits every object in the arguments.
-    copyData(args, (arg) =>
-      this.membrane.twins.isCallback(arg)
-        ? this.fail(closureAsArgument(this.template, field))
-        : undefined,
+    if (args.length > 0) {
+      // The copy is of no use. Making it visits every object in the arguments.
+      copyData(args, (arg) =>
+        this.membrane.twins.isCallback(arg)
+          ? this.fail(closureAsArgument(this.template, field))
+          : undefined,
+      )
+    }
+    return this.suspend(labelOf(field), () =>
+      settled(this.registry.request(record, slot, args, this.request)),
     )
   }
 }
