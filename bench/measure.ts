@@ -10,8 +10,18 @@ export interface Result {
   megabytes: number
 }
 
-/** A way this much slower than the baseline sits most rounds out, to keep the whole run short. */
-const SLOW = 6
+/** One way of a scenario, checked and weighed, but not yet timed. */
+export interface Trial extends Omit<Result, 'ratio'> {
+  render(): Promise<string>
+  /** It makes a query for each record, and sits most rounds out to keep the whole run short. */
+  isSlow: boolean
+}
+
+interface Observed {
+  html: string
+  milliseconds: number
+  queries: number
+}
 
 function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]!
@@ -31,58 +41,55 @@ async function peakOf(render: () => Promise<unknown>): Promise<number> {
   return (Math.max(after, ...peaks) - before) / 2 ** 20
 }
 
-/** Checks that all ways give the same bytes, then runs them in turns for about `seconds`. */
-export async function measure(database: Database, ways: Ways, seconds: number): Promise<Result[]> {
-  const expected = await ways[BASELINE]!()
-  const runs = Object.entries(ways).map(([way, render]) => ({
-    way,
-    render,
-    times: [] as number[],
-    first: 0,
-    queries: 0,
-    megabytes: 0,
-  }))
-  const baseline = runs.find(({ way }) => way === BASELINE)!
-
-  for (const run of runs) {
-    run.megabytes = await peakOf(async () => {
-      const [queries, start] = [database.queries, performance.now()]
-      const html = await run.render()
-      run.first = performance.now() - start
-      run.queries = database.queries - queries
-      if (html !== expected) throw new Error(`${run.way} gives another page than ${BASELINE}.`)
-    })
+/**
+ * Checks that all ways give the same bytes, counts their queries and takes their peak memory. That
+ * forces full collections, which undo V8's optimizations, so all of it comes before any timing.
+ */
+export async function check(database: Database, ways: Ways): Promise<Trial[]> {
+  async function observe(render: () => Promise<string>): Promise<Observed> {
+    const [queries, start] = [database.queries, performance.now()]
+    const html = await render()
+    return { html, milliseconds: performance.now() - start, queries: database.queries - queries }
   }
 
-  const isSlow = (run: typeof baseline): boolean =>
-    run.first > baseline.first * SLOW && run.queries > baseline.queries * SLOW
+  const expected = await observe(ways[BASELINE]!)
+  const trials: Trial[] = []
+  for (const [way, render] of Object.entries(ways)) {
+    let seen = expected
+    const peaks = [await peakOf(async () => (seen = await observe(render)))]
+    const { html, milliseconds, queries } = seen
+    if (html !== expected.html) throw new Error(`${way} gives another page than ${BASELINE}.`)
+    const isSlow = queries > expected.queries * 10
+    while (!isSlow && peaks.length < 3) peaks.push(await peakOf(render))
+    trials.push({ way, render, isSlow, milliseconds, queries, megabytes: median(peaks) })
+  }
+  return trials
+}
+
+/** Runs the ways in turns for about `seconds`. */
+export async function time(trials: Trial[], seconds: number): Promise<Result[]> {
+  const times = new Map(trials.map((trial) => [trial, [] as number[]]))
   const end = performance.now() + seconds * 1_000
-  for (let round = 0; round < 9 || performance.now() < end; round++) {
+  for (let round = 0; round < 12 || performance.now() < end; round++) {
     // The order changes, so that no way always inherits the same garbage.
-    const order = runs.map((_, i) => runs[(i + round) % runs.length]!)
-    for (const run of round % 2 ? order.reverse() : order) {
-      if (isSlow(run) && round % 20 !== 19) continue
+    const order = trials.map((_, i) => trials[(i + round) % trials.length]!)
+    for (const trial of round % 2 ? order.reverse() : order) {
+      if (trial.isSlow && round % 50 !== 49) continue
       const start = performance.now()
-      await run.render()
-      run.times.push(performance.now() - start)
+      await trial.render()
+      times.get(trial)!.push(performance.now() - start)
     }
   }
 
-  // The first third warms the code up.
-  const timeOf = ({ times, first }: typeof baseline): number =>
-    median(times.slice(times.length / 3)) ?? first
-  const results: Result[] = []
-  for (const run of runs) {
-    const peaks = [run.megabytes]
-    while (!isSlow(run) && peaks.length < 3) peaks.push(await peakOf(run.render))
-    const milliseconds = timeOf(run)
-    results.push({
-      way: run.way,
-      milliseconds,
-      ratio: milliseconds / timeOf(baseline),
-      queries: run.queries,
-      megabytes: median(peaks),
-    })
+  function timeOf(trial: Trial): number {
+    const all = times.get(trial)!
+    // The first third warms the code up.
+    return median(all.slice(all.length / 3)) ?? trial.milliseconds
   }
-  return results
+  const baseline = timeOf(trials.find(({ way }) => way === BASELINE)!)
+  return trials.map((trial) => ({
+    ...trial,
+    milliseconds: timeOf(trial),
+    ratio: timeOf(trial) / baseline,
+  }))
 }

@@ -3,7 +3,7 @@ import { Socket } from 'node:net'
 import { fileURLToPath } from 'node:url'
 import DataLoader from 'dataloader'
 import { Eta } from 'eta'
-import { createViews, definePrelude, groupBy } from 'eta-prelude'
+import { createViews, definePrelude, groupBy, related } from 'eta-prelude'
 import type { Knex } from 'knex'
 import type { Model, QueryBuilder, RelationMappings } from 'objection'
 import { createModels, EXTRAS, type Models, type Row, type RowClass } from './models.js'
@@ -56,6 +56,10 @@ export function createScenarios(db: Knex): {
       ),
     { default: [] },
   )
+
+  for (const name of EXTRAS) {
+    definePrelude(HandPost as unknown as new () => Record<string, Row>, name, related('author'))
+  }
 
   async function withDataLoader(count: number): Promise<string> {
     const users = new DataLoader(async (ids: readonly number[]) => {
@@ -158,10 +162,15 @@ export function createScenarios(db: Knex): {
           'replies.^',
         ),
       })),
-      '20 loads for each of 100 posts': pair('wide', async ({ Post }, load) => ({
-        posts: await load(firstPosts(Post, 100), EXTRAS.join()),
-        names: EXTRAS,
-      })),
+      '20 preludes for each of 100 posts': {
+        'eta-prelude': async () =>
+          views.render('wide', { posts: await firstPosts(HandPost, 100), names: EXTRAS }),
+        [BASELINE]: async () =>
+          eta.render('wide', {
+            posts: await firstPosts(rival.Post, 100).withGraphFetched(`[${EXTRAS.join()}]`, TUNED),
+            names: EXTRAS,
+          }),
+      },
       'no loads, 100 posts, large locals': {
         'eta-prelude': async () =>
           views.render('static', { posts: await firstPosts(lazy.Post, 100), t, req }),
