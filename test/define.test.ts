@@ -59,6 +59,15 @@ describe('results', () => {
     expect(fallback).toEqual({ tags: [] })
   })
 
+  it('group all spellings of a key under the first', () => {
+    const groups = groupBy(['1', 2, 1, '2', 1n, 1.5, '1.5'], (key) => key)
+    expect([...groups]).toEqual([
+      ['1', ['1', 1, 1n]],
+      [2, [2, '2']],
+      [1.5, [1.5, '1.5']],
+    ])
+  })
+
   it('match composite ids by array', async () => {
     class Pair extends Model {
       static tableName = 'pairs'

@@ -14,35 +14,40 @@ const other = useDatabase(async (db) => {
   await db('users').update({ name: 'other' })
 })
 
-it("500 renders at once over the same records never see each other's values", async () => {
-  const { Post } = blogModels()
-  definePrelude(
-    Post,
-    'viewer',
-    async (_, { context }) => (await setTimeout(context.user % 7), () => context.user),
-  )
-  const posts = (await Post.query(sql.db).limit(2)).map(Object.freeze)
-  const before = inspect(posts)
-  const views = createViews(new Eta(), { signal: new AbortController().signal })
-  const source =
-    '<% for (const post of it.posts) { %><%= post.viewer %>:<%= it.nameOf(post) %>:<%= post.viewer %> <% } %>'
-  const nameOf = (post) => post.author.name
-  const pages = await Promise.all(
-    range(500).map((user) =>
-      views.renderString(
-        source,
-        { posts, nameOf },
-        { context: { user }, db: user % 2 ? sql.db : other.db },
+const states = { plain: (record) => record, frozen: Object.freeze }
+
+it.each(Object.keys(states))(
+  "500 renders at once over the same %s records never see each other's values",
+  async (state) => {
+    const { Post } = blogModels()
+    definePrelude(
+      Post,
+      'viewer',
+      async (_, { context }) => (await setTimeout(context.user % 7), () => context.user),
+    )
+    const posts = (await Post.query(sql.db).limit(2)).map(states[state])
+    const before = inspect(posts, { showHidden: true })
+    const views = createViews(new Eta(), { signal: new AbortController().signal })
+    const source =
+      '<% for (const post of it.posts) { %><%= post.viewer %>:<%= it.nameOf(post) %>:<%= post.viewer %> <% } %>'
+    const nameOf = (post) => post.author.name
+    const pages = await Promise.all(
+      range(500).map((user) =>
+        views.renderString(
+          source,
+          { posts, nameOf },
+          { context: { user }, db: user % 2 ? sql.db : other.db },
+        ),
       ),
-    ),
-  )
-  expect(pages).toEqual(
-    range(500).map((n) =>
-      n % 2 ? `${n}:user1:${n} ${n}:user2:${n} ` : `${n}:other:${n} `.repeat(2),
-    ),
-  )
-  expect(inspect(posts)).toBe(before)
-})
+    )
+    expect(pages).toEqual(
+      range(500).map((n) =>
+        n % 2 ? `${n}:user1:${n} ${n}:user2:${n} ` : `${n}:other:${n} `.repeat(2),
+      ),
+    )
+    expect(inspect(posts, { showHidden: true })).toBe(before)
+  },
+)
 
 it("keeps the caller's AsyncLocalStorage in batch functions and on every run", async () => {
   const storage = new AsyncLocalStorage()
