@@ -31,6 +31,18 @@ export function dialectOf(knex: Knex): Dialect {
   return dialects[knex.client.dialect] ?? other
 }
 
+/**
+ * Whether to bind the keys as one array, which PostgreSQL reads faster than a long list. Short lists
+ * gain nothing, and other drivers of its dialect may not know arrays.
+ */
+export function fitsArray(knex: Knex, keys: unknown[]): boolean {
+  return (
+    knex.client.driverName === 'pg' &&
+    keys.length >= 50 &&
+    keys.every((key) => typeof key === 'number' || typeof key === 'string')
+  )
+}
+
 export function exactly(knex: Knex, expression: Raw): Raw {
   const { exact } = dialectOf(knex)
   return knex.raw(exact, Array(exact.split('?').length - 1).fill(expression))

@@ -7,7 +7,7 @@ export type Row = Record<string, unknown>
 export type Raw = { toSQL(): unknown }
 
 export interface Knex {
-  client: { dialect: string }
+  client: { dialect: string; driverName: string }
   raw(sql: string, bindings?: readonly unknown[]): Raw
 }
 

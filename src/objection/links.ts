@@ -2,9 +2,9 @@ import { PreludeError } from '../core/errors.js'
 import type { BatchTools } from '../core/fields.js'
 import { idKey } from '../core/keys.js'
 import { encloseConditions } from './clauses.js'
-import { column } from './dialect.js'
+import { column, fitsArray } from './dialect.js'
 import { classOf, isModelClass } from './internals.js'
-import type { ModelClass, Query, Raw, Sql } from './internals.js'
+import type { Knex, ModelClass, Query, Raw, Sql } from './internals.js'
 import { joinKeyLists } from './key-lists.js'
 import { checkNames, unknownName } from './mappings.js'
 import type { Chunk, Parent } from './parents.js'
@@ -33,11 +33,12 @@ const byKeyColumns = {
   match: (chunk: Chunk, key: unknown[]): Parent => chunk.match(key),
 }
 
-function whereKeyIn(sql: Sql, columns: Raw[], { parents }: Chunk): Raw[] {
+function whereKeyIn(sql: Sql, knex: Knex, columns: Raw[], { parents }: Chunk): Raw[] {
   encloseConditions(sql)
   const isComposite = columns.length > 1
   const keys = parents.map(({ key }) => (isComposite ? key : key[0]))
-  sql.whereIn(isComposite ? columns : columns[0], keys)
+  if (fitsArray(knex, keys)) sql.where(knex.raw('? = any(?)', [columns[0], keys]))
+  else sql.whereIn(isComposite ? columns : columns[0], keys)
   return columns
 }
 
@@ -108,7 +109,7 @@ function createRelationLink(owner: unknown, name: string): Link {
       const table = joinTableOwnerProp && relation.joinTableAliasFor?.(query)
       const references = (joinTableOwnerProp ?? relatedProp).refs(query)
       const columns = references.map((ref) => (table ? ref.table(table) : ref).toKnexRaw(query))
-      return whereKeyIn(sql, columns, chunk)
+      return whereKeyIn(sql, query.knex(), columns, chunk)
     },
   }
   if (relation.getKeys) {
@@ -157,6 +158,7 @@ export function columnLink(
     restrict: (sql, query, chunk) =>
       whereKeyIn(
         sql,
+        query.knex(),
         names.map((name) => column(query.knex(), qualify(query, name))),
         chunk,
       ),

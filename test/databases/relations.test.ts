@@ -282,6 +282,23 @@ onEachDatabase((kind) => {
       await expectChildren(await family({ k: type }, keys), keys, [[1], [2]])
     })
 
+    const awkward = ['NULL', '', 'a,b', '{c}', '"d"', "e'", 'f\\', ' g', '?', '$1']
+    it.each([
+      ['varchar(9)', (n) => awkward[n - 1] ?? `k${n}`],
+      ['bigint', (n) => (n % 2 ? n : String(2n ** 53n + BigInt(n)))],
+      ['uuid', (n) => `abcdef00-0000-4000-8000-${String(n).padStart(12, '0')}`],
+    ])('in a long list match exactly, as %s', async (type, keyOf) => {
+      const keys = range(60).map((n) => ({ k: keyOf(n) }))
+      await expectChildren(
+        await family({ k: type }, keys),
+        keys,
+        range(60).map((id) => [id]),
+      )
+      expect(sql.queries.map((text) => text.includes('= any('))).toEqual(
+        Array(3).fill(kind === 'postgres'),
+      )
+    })
+
     it.each([
       ['single', { k: 'integer' }, 40_000, { sqlite: 2, postgres: 1, mariadb: 1 }],
       ['composite', { k: 'integer', j: 'integer' }, 6_000, { sqlite: 1, postgres: 2, mariadb: 1 }],
