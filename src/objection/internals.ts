@@ -59,7 +59,7 @@ export interface Query extends PromiseLike<unknown> {
   childQueryOf(parent: Query): Query
   subqueryOf(parent: Query): Query
   isPartial(isPartial: boolean): Query
-  for(owners: object[]): Query
+  for(owners: object[] | null): Query
   modify(modifier: unknown, ...args: readonly unknown[]): Query
   limit(limit: number): Query
   has(selector: Selector): boolean
@@ -71,7 +71,7 @@ export interface Query extends PromiseLike<unknown> {
   onBuild(hook: (query: Query) => void): Query
   onBuildKnex(hook: (sql: Sql, query: Query) => void): Query
   toKnexQuery(sql?: Sql): Sql
-  execute(): Promise<unknown>
+  findOptions(): { callAfterFindDeeply?: boolean }
   resolve(result: unknown): Query
   reject(error: unknown): Query
   isExplicitlyResolvedOrRejected(): boolean
@@ -100,8 +100,6 @@ export interface Relation {
   joinTable: string | null
   joinTableExtras: { aliasCol: string; joinTableCol: string }[]
   modify: unknown
-  find: unknown
-  findQuery: unknown
   applyModify(query: Query): void
   isOneToOne(): boolean
   /** Objection 4 only, as is `getKeys`, which marks a relation by an array of keys. */
@@ -121,6 +119,8 @@ export interface ModelClass {
   objectionModelClass: ModelClass
   HasManyRelation: { prototype: Relation }
   ModifierNotFoundError: new () => Error & { modifierName: unknown }
+  QueryBuilder: unknown
+  onCreateQuery: unknown
   beforeFind: unknown
   afterFind: unknown
   modifierNotFound: unknown

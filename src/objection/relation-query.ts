@@ -1,4 +1,5 @@
 import { hasFindHooks, type ModelClass, type Query, type Relation, type Sql } from './internals.js'
+import { isTableAndModifier } from './stock.js'
 
 /** A query that has no condition on the keys yet. */
 export interface OpenQuery {
@@ -12,27 +13,28 @@ export interface OpenQuery {
  * a table and a modifier. The others take `relatedQuery`, which is slow to build.
  */
 export function relationQuery(owner: ModelClass, relation: Relation, query: Query): OpenQuery {
-  const model = relation.relatedModelClass
-  const base = model.objectionModelClass
-  const { find, findQuery } = base.HasManyRelation.prototype
-  const isSimple =
-    relation.find === find &&
-    relation.findQuery === findQuery &&
-    owner.relatedQuery === base.relatedQuery &&
-    !hasFindHooks(model) &&
-    // The relation's clauses go before any that the model puts on each query.
-    !query.has(true)
-  if (isSimple) {
-    return { query: relation.modify ? query.onBuild((own) => relation.applyModify(own)) : query }
+  if (isTableAndModifier(owner, relation, query)) {
+    return relation.modify ? withModifier(relation, query) : { query }
   }
-
   return {
     query: owner.relatedQuery(relation.name).childQueryOf(query).onBuildKnex(dropKeyCondition),
     aim(copy, owners) {
       // Only find hooks look at the owners, since the link writes the condition.
-      const shown = hasFindHooks(model) ? owners : owners.slice(0, 1)
+      const shown = hasFindHooks(relation.relatedModelClass) ? owners : owners.slice(0, 1)
       copy.for(owner.relatedFindQueryMutates ? shown.map(copyOf) : shown)
     },
+  }
+}
+
+/** As in `relatedQuery`, the modifier runs when the query is built, and may ask whom it is for. */
+function withModifier(relation: Relation, query: Query): OpenQuery {
+  let shown: object[] = []
+  return {
+    query: query.onBuild((built) => {
+      relation.applyModify(built.for(shown))
+      built.for(null)
+    }),
+    aim: (_, owners) => void (shown = owners.slice(0, 1)),
   }
 }
 

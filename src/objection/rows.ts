@@ -34,8 +34,8 @@ export async function fetchChunk(
   plan: Plan,
   factsOf: Map<object, Row>,
 ): Promise<void> {
-  let found: object[] = []
-  let owners: Parent[] = []
+  const found: object[] = []
+  const owners: Parent[] = []
 
   async function execute(sql: Sql, built: Query, keys: Raw[]): Promise<object[]> {
     const knex = built.knex()
@@ -61,9 +61,7 @@ export async function fetchChunk(
     }
     const model = built.resultModelClass()
     const options = { knex }
-    found = new Array(rows.length)
-    owners = new Array(rows.length)
-    let count = 0
+    const start = found.length
     for (const row of rows) {
       let parent: Parent | undefined
       let facts: Row | undefined
@@ -77,11 +75,11 @@ export async function fetchChunk(
         if (plan.isChild?.(facts, parent) === false) continue
       }
       const child = model.fromDatabaseJson(row, options)
-      found[count] = child
-      owners[count++] = parent ?? link.match(chunk, keyOfChild!(child))
+      found.push(child)
+      owners.push(parent ?? link.match(chunk, keyOfChild!(child)))
       if (plan.isChild) factsOf.set(child, facts!)
     }
-    return found.slice(0, count)
+    return found.slice(start)
   }
 
   const result = await runQuery(query, (sql, built) => {

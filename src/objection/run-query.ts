@@ -1,70 +1,44 @@
-import { Model, QueryBuilder } from 'objection'
-import { hasFindHooks, type Operation, type Query, type Row, type Sql } from './internals.js'
+import type { Query, Row, Sql } from './internals.js'
+import { hasAfterFind, isOnlySql } from './stock.js'
 
-/** Gets the knex query while Objection builds it. Returns what runs it, once it is complete. */
+/** Gets the knex query while Objection builds it. Returns what runs it and makes the models. */
 type Prepare = (sql: Sql, built: Query) => () => Promise<object[]>
 
-/** The operations that do nothing but write SQL. */
-const CLAUSES = new Set([
-  'FindOperation',
-  'KnexOperation',
-  'OnBuildKnexOperation',
-  'OnBuildOperation',
-  'SelectOperation',
-])
-
-const stock = QueryBuilder.prototype as unknown as Query
-const { then, execute, toKnexQuery } = stock
-/** A plugin may have wrapped these before this module was loaded. */
-const isUnwrapped =
-  /^then\(\.\.\.args\) \{\s*const promise = this\.execute\(\)/.test(String(then)) &&
-  String(execute).includes('handleExecuteError(builder')
-const { $afterFind } = Model.prototype
-
 /**
- * Gives what `await query` gives, with the caller running the SQL and making the models. Objection's
- * executor is skipped where it would find no hook to call: it takes half as long as a small query.
+ * Gives what `await query` gives, with the caller in charge of the SQL and its rows. Objection's
+ * executor takes half as long as a small query does, and is left out where it has nothing to do.
  */
 export async function runQuery(query: Query, prepare: Prepare): Promise<unknown> {
-  let run: (() => Promise<object[]>) | undefined
-  query.onBuildKnex((sql, built) => {
-    const own = prepare(sql, built)
-    run = isOnlySql(built) ? own : undefined
+  let built = query
+  query.onBuildKnex((sql, copy) => {
+    const run = prepare(sql, (built = copy))
     // Objection awaits the knex query when it is complete: with scopes, table and default selection.
     // That is the one moment at which it can be reshaped, and its rows seen before any hook.
-    const runOwn: Sql['then'] = (resolve, reject) => {
+    const then: Sql['then'] = (resolve, reject) => {
       Reflect.deleteProperty(sql, 'then')
-      return (own() as Promise<Row[]>).then(resolve, reject)
+      return (run() as Promise<Row[]>).then(resolve, reject)
     }
-    sql.then = runOwn
+    sql.then = then
   })
-  if (!isOnlySql(query)) return query
-  const sql = query.toKnexQuery()
-  if (!run) return query
+
+  // Scopes and a relation's modifier show what they add only when the query is built.
+  const sql = isOnlySql(query) ? tryBuilding(query) : undefined
+  if (!sql || !isOnlySql(built)) return query
   try {
     const models = await sql
-    return models.some((model) => model.$afterFind !== $afterFind) ? query.resolve(models) : models
+    // A row may have become an instance of another class.
+    return models.some(hasAfterFind) ? query.resolve(models) : models
   } catch (error) {
     // Objection turns the driver's errors into its own.
     return query.reject(error)
   }
 }
 
-function isOnlySql(query: Query): boolean {
-  const context = query.context()
-  const { runBefore, runAfter } = query.internalContext()
-  return (
-    isUnwrapped &&
-    query.then === then &&
-    query.execute === execute &&
-    query.toKnexQuery === toKnexQuery &&
-    !hasFindHooks(query.modelClass()) &&
-    !(context.runBefore || context.runAfter || runBefore.length || runAfter.length) &&
-    !query.isExplicitlyResolvedOrRejected() &&
-    !query.has(isNoClause)
-  )
-}
-
-function isNoClause(operation: Operation): boolean {
-  return !CLAUSES.has(operation.constructor.name)
+function tryBuilding(query: Query): Sql | undefined {
+  try {
+    return query.toKnexQuery()
+  } catch {
+    // The executor will meet the same error, and give it to the query's handlers.
+    return undefined
+  }
 }

@@ -1,6 +1,5 @@
 import { types } from 'node:util'
 import type { AnyFunction } from '../core/values.js'
-import { values } from './cursor.js'
 
 /** `Array`, `String`, `Intl.NumberFormat` and their kin: the same object on both sides. */
 export function isGlobalClass(fn: object): boolean {
@@ -31,13 +30,12 @@ export const templateSideMethods: ReadonlyMap<unknown, unknown> = new Map([
   ...methodsOf(
     Array.prototype,
     'entries every filter find findIndex findLast findLastIndex flatMap forEach keys map ' +
-      'reduce reduceRight some sort toSorted',
+      'reduce reduceRight some sort toSorted values',
   ),
   ...methodsOf(
     iteratorPrototype,
     'drop every filter find flatMap forEach map reduce some take toArray',
   ),
-  [Array.prototype.values, values],
   [Map.prototype.forEach, forEachInMap],
   [Set.prototype.forEach, forEachInSet],
 ])

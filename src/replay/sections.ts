@@ -33,8 +33,6 @@ export class Section<Part = unknown, Extra = unknown> {
 export class Sections {
   readonly #journal: Journal
   readonly #membrane: Membrane
-  /** Partials inherit most of their data, so the last copy vouches for most of the next. */
-  #latest: Data | undefined
 
   constructor(journal: Journal, membrane: Membrane) {
     this.#journal = journal
@@ -71,12 +69,14 @@ export class Sections {
   /** A copy of the data, if all of it lasts from run to run. */
   lasting(data: object): object | undefined {
     if (handleOf(data)) return data
-    for (const key in data) {
-      const value = (data as Data)[key]
-      if (!isObject(value) || value === this.#latest?.[key]) continue
-      if (!handleOf(value) && !this.#membrane.drift.holds(value)) return undefined
+    const copy: Data = { ...data }
+    for (const key in copy) {
+      const value = copy[key]
+      if (isObject(value) && !handleOf(value) && !this.#membrane.drift.holds(value)) {
+        return undefined
+      }
     }
-    return (this.#latest = { ...data })
+    return copy
   }
 
   /** Runs a part of the section under the clock that its caller had. */

@@ -1,9 +1,9 @@
 import { byId, definePrelude } from 'eta-prelude'
-import { Model, QueryBuilder } from 'objection'
+import { Model, QueryBuilder, Relation } from 'objection'
 import { expect, it, onTestFinished, vi } from 'vitest'
 import { blogModels, createBlog, relation } from '../support/blog.js'
 import { useDatabase } from '../support/databases.js'
-import { failureOf, readAll } from '../support/views.js'
+import { failureOf, ids, readAll } from '../support/views.js'
 
 // Plain relations skip parts of Objection. Each case here is a way to notice that.
 
@@ -66,6 +66,23 @@ const cases = {
       }
     },
   }),
+  'a relation class that extends the modifier': () => ({
+    relation: class extends Model.HasManyRelation {
+      applyModify(query) {
+        return narrow(super.applyModify(query))
+      }
+    },
+  }),
+  'a patch on all relations'() {
+    const { findQuery } = Relation.prototype
+    const spy = vi.spyOn(Relation.prototype, 'findQuery').mockImplementation(function (...args) {
+      return narrow(findQuery.apply(this, args))
+    })
+    onTestFinished(() => spy.mockRestore())
+  },
+  'an error handler for a modifier that throws': () => ({
+    modify: (query) => query.onError(() => []).modify('nope'),
+  }),
   'runAfter in the modifier': () => ({
     modify: (query) => query.runAfter(mark),
   }),
@@ -89,12 +106,29 @@ async function postsWith(customize) {
 }
 
 it.each(Object.keys(cases))('follows %s', async (name) => {
+  const unhooked = json(await readAll((await postsWith(() => {})).posts, 'some'))
   const { posts, context } = await postsWith(cases[name])
   const values = json(await readAll(posts, 'some', { context }))
-  expect(sql.queries).toHaveLength(name.startsWith('resolve') ? 0 : 1)
+  expect(sql.queries).toHaveLength(/resolve|throws/.test(name) ? 0 : 1)
   const oneByOne = posts.map((post) => post.$relatedQuery('some').context(context))
   expect(values).toEqual(json(await Promise.all(oneByOne)))
-  expect(values).not.toEqual(json(await readAll((await postsWith(() => {})).posts, 'some')))
+  expect(values).not.toEqual(unhooked)
+})
+
+it("tells a relation's modifier whom a lone record's query is for", async () => {
+  const modify = (query) => query.where('id', query.for()[0].id * 3)
+  const { posts } = await postsWith(() => ({ modify }))
+  expect(ids(await readAll([posts[1]], 'some'))).toEqual([[6]])
+})
+
+it('lets a hook run its query again', async () => {
+  const { posts } = await postsWith((Comment) => {
+    Comment.afterFind = async ({ asFindQuery, context }) => {
+      if (!context.isInner) await asFindQuery().context({ isInner: true })
+    }
+    return { modify: (query) => query.select('body') }
+  })
+  expect((await readAll(posts, 'some')).map((list) => list.length)).toEqual([3, 3, 3])
 })
 
 it('runs static find hooks for a lookup by id', async () => {
@@ -120,4 +154,37 @@ it("leaves out Objection's executor where nothing is hooked", async () => {
   expect(spy).not.toHaveBeenCalled()
   await posts[0].$relatedQuery('some')
   expect(spy).toHaveBeenCalled()
+})
+
+// Last, since the new copies of the library take over the models' accessors.
+it('follows patches that were made before the library was loaded', async () => {
+  const { prototype } = QueryBuilder
+  const { execute } = prototype
+  const patches = [
+    [
+      Model.prototype,
+      '$afterFind',
+      function () {
+        mark([this])
+      },
+    ],
+    [
+      prototype,
+      'execute',
+      function () {
+        return execute.call(this).then(mark)
+      },
+    ],
+  ]
+  for (const [owner, name, patch] of patches) {
+    owner[name] = patch
+    try {
+      vi.resetModules()
+      const { preload } = await import('eta-prelude')
+      const [post] = await preload((await postsWith(() => {})).posts, 'some')
+      expect(post.some[0].body).toBe('marked')
+    } finally {
+      delete owner[name]
+    }
+  }
 })

@@ -267,6 +267,19 @@ describe('what cannot be repeated exactly is refused', () => {
     expect(error.message).toMatch(message)
   })
 
+  it('a Date that is changed around a nested partial, and changed back', async () => {
+    const eta = new Eta()
+    eta.loadTemplate(
+      '@outer',
+      '<% it.when.setTime(5); try { %><%~ include("@inner") %><% } finally { it.when.setTime(0) } %>',
+    )
+    eta.loadTemplate('@inner', '<%= it.when.getTime() + it.post.author.name %>')
+    const locals = { when: new Date(0), post: await models().Post.query().first() }
+    await expect(createViews(eta).renderString('<%~ include("@outer") %>', locals)).rejects.toThrow(
+      /instance of Date.*was changed/,
+    )
+  })
+
   it('an outside generator that reads unloaded data', async () => {
     const posts = await models().Post.query()
     function* names() {

@@ -1,0 +1,90 @@
+// Tells when a part of Objection can be skipped, because nothing of the app's would run in it.
+// Whatever is not recognized counts as the app's, so another version is slower at worst.
+
+import { Model, QueryBuilder } from 'objection'
+import {
+  hasFindHooks,
+  type ModelClass,
+  type Operation,
+  type Query,
+  type Relation,
+} from './internals.js'
+
+/** The operations that do nothing but write SQL. */
+const CLAUSES = new Set([
+  'FindOperation',
+  'KnexOperation',
+  'OnBuildKnexOperation',
+  'OnBuildOperation',
+  'SelectOperation',
+])
+
+/**
+ * Makes a test that an object has Objection's own methods. Each is known by a piece of its source,
+ * since a plugin may have wrapped it before this module was loaded.
+ */
+function stockMethods(owner: object, marks: Record<string, string>): (object: object) => boolean {
+  const methods = Object.entries(marks).map(([name, mark]) => {
+    const method: unknown = Reflect.get(owner, name)
+    return { name, method, isStock: String(method).includes(mark) }
+  })
+  return (object) =>
+    methods.every(
+      ({ name, method, isStock }) =>
+        isStock && (object as Record<string, unknown>)[name] === method,
+    )
+}
+
+const isStockBuilder = stockMethods(QueryBuilder.prototype, {
+  then: 'then(...args) {\n    const promise = this.execute();',
+  execute: 'handleExecuteError(builder',
+  toKnexQuery: 'prebuildQuery(this.clone())',
+})
+
+const isStockRelation = stockMethods((Model as unknown as ModelClass).HasManyRelation.prototype, {
+  find: 'new RelationFindOperation(',
+  findQuery: 'owner.buildFindQuery(builder, this, relatedRefs)',
+  applyModify: 'builder.modify(this.modify)',
+})
+
+const hasStockRelatedQuery = stockMethods(Model, { relatedQuery: 'return relatedQuery({' })
+
+/** Whether `relatedQuery` would add only the keys and the modifier to this new query. */
+export function isTableAndModifier(owner: ModelClass, relation: Relation, query: Query): boolean {
+  const model = relation.relatedModelClass
+  return (
+    isStockRelation(relation) &&
+    hasStockRelatedQuery(owner) &&
+    model.QueryBuilder === QueryBuilder &&
+    model.query === (Model as unknown as ModelClass).query &&
+    model.onCreateQuery === model.objectionModelClass.onCreateQuery &&
+    !hasFindHooks(model) &&
+    !query.has(true)
+  )
+}
+
+/** Whether executing the query would only run its SQL and make models of the rows. */
+export function isOnlySql(query: Query): boolean {
+  const model = query.modelClass()
+  const context = query.context()
+  const { runBefore, runAfter } = query.internalContext()
+  return (
+    isStockBuilder(query) &&
+    !hasFindHooks(model) &&
+    !hasAfterFind(model.prototype) &&
+    !query.findOptions().callAfterFindDeeply &&
+    !(context.runBefore || context.runAfter || runBefore.length || runAfter.length) &&
+    !query.isExplicitlyResolvedOrRejected() &&
+    !query.has(isNoClause)
+  )
+}
+
+export function hasAfterFind(record: object): boolean {
+  type Hooked = { $afterFind: unknown; $objectionModelClass?: { prototype: Hooked } }
+  const { $afterFind, $objectionModelClass } = record as Hooked
+  return $afterFind !== $objectionModelClass?.prototype.$afterFind
+}
+
+function isNoClause(operation: Operation): boolean {
+  return !CLAUSES.has(operation.constructor.name)
+}
