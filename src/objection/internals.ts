@@ -59,7 +59,7 @@ export interface Query extends PromiseLike<unknown> {
   childQueryOf(parent: Query): Query
   subqueryOf(parent: Query): Query
   isPartial(isPartial: boolean): Query
-  for(owners: object[] | null): Query
+  for(owners: object[]): Query
   modify(modifier: unknown, ...args: readonly unknown[]): Query
   limit(limit: number): Query
   has(selector: Selector): boolean

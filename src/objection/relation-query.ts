@@ -31,8 +31,9 @@ function withModifier(relation: Relation, query: Query): OpenQuery {
   let shown: object[] = []
   return {
     query: query.onBuild((built) => {
-      relation.applyModify(built.for(shown))
-      built.for(null)
+      // Copies of the query must not inherit the answer: Objection would refuse to build them.
+      relation.applyModify(Object.assign(built, { for: () => shown }))
+      Reflect.deleteProperty(built, 'for')
     }),
     aim: (_, owners) => void (shown = owners.slice(0, 1)),
   }

@@ -83,6 +83,11 @@ const cases = {
   'an error handler for a modifier that throws': () => ({
     modify: (query) => query.onError(() => []).modify('nope'),
   }),
+  'a modifier that uses a copy of its query': () => ({
+    modify: (query) =>
+      query.context().isCopy ||
+      query.whereIn('id', narrow(query.clone().context({ isCopy: true })).select('id')),
+  }),
   'runAfter in the modifier': () => ({
     modify: (query) => query.runAfter(mark),
   }),
