@@ -165,6 +165,8 @@ export function createScenarios(db: Knex): {
       '20 preludes for each of 100 posts': {
         'eta-prelude': async () =>
           views.render('wide', { posts: await firstPosts(HandPost, 100), names: EXTRAS }),
+        'eta-prelude, with preload': async () =>
+          views.render('wide-preload', { posts: await firstPosts(HandPost, 100), names: EXTRAS }),
         [BASELINE]: async () =>
           eta.render('wide', {
             posts: await firstPosts(rival.Post, 100).withGraphFetched(`[${EXTRAS.join()}]`, TUNED),

@@ -1,6 +1,6 @@
 import { describe, PreludeError } from './errors.js'
 import { idKey } from './keys.js'
-import { isIterable, isThenable, startList } from './values.js'
+import { arrayOf, isIterable, isThenable } from './values.js'
 
 /**
  * Groups rows into a Map of arrays, ready to be returned by a batch function.
@@ -39,7 +39,7 @@ export function groupBy<T>(
     if (group) {
       group.push(row)
     } else {
-      const created = startList(row)
+      const created = arrayOf(row)
       groups.set(value, created)
       if (id !== value) respelled.set(id, created)
     }

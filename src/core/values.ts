@@ -23,11 +23,11 @@ export function isThenable(value: unknown): boolean {
 }
 
 /**
- * `[item]`, for lists made by the thousand. V8 moves a literal whose arrays live long to its old
- * generation, where they keep their items alive until the next full collection.
+ * An array literal, for lists made by the thousand. V8 moves a real literal whose arrays live long
+ * to its old generation, where they keep their items alive until the next full collection.
  */
-export function startList<T>(item: T): T[] {
-  return Array.of(item)
+export function arrayOf<T>(...items: T[]): T[] {
+  return items
 }
 
 /** Keeps a promise that nobody will await from becoming an unhandled rejection. */

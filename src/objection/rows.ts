@@ -1,5 +1,5 @@
 import { PreludeError } from '../core/errors.js'
-import { startList } from '../core/values.js'
+import { arrayOf } from '../core/values.js'
 import { aliased, exactly } from './dialect.js'
 import type { Query, Raw, Row, Sql } from './internals.js'
 import type { Link } from './links.js'
@@ -104,7 +104,7 @@ export async function fetchChunk(
       parent = link.match(chunk, key)
     }
     if (parent.children) parent.children.push(child)
-    else parent.children = startList(child)
+    else parent.children = arrayOf(child)
   }
 }
 
