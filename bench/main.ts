@@ -44,7 +44,7 @@ for (const open of POSTGRES_URL ? [openSqlite, () => openPostgres(POSTGRES_URL)]
     }
     for (const { title, isShape, trials } of checked) {
       console.log(`\n${title.padEnd(58)}  median ms  ratio  queries  peak MB`)
-      const results = await time(trials, isShape ? 1.5 : 4)
+      const results = await time(trials, isShape ? 1.3 : 3.5)
       print(results)
       if (!isShape) groups.push({ title, results })
     }

@@ -129,6 +129,18 @@ export function createScenarios(db: Knex): {
     }
   }
 
+  function wide(name: string): Ways {
+    return {
+      'eta-prelude': async () =>
+        views.render(name, { posts: await firstPosts(HandPost, 100), names: EXTRAS }),
+      [BASELINE]: async () =>
+        eta.render('wide', {
+          posts: await firstPosts(rival.Post, 100).withGraphFetched(`[${EXTRAS.join()}]`, TUNED),
+          names: EXTRAS,
+        }),
+    }
+  }
+
   const five = EXTRAS.slice(0, 5)
   const t = Object.fromEntries(Array.from({ length: 10_000 }, (_, i) => [`key${i}`, `Text ${i}`]))
   const req = Object.assign(new IncomingMessage(new Socket()), { url: '/posts' })
@@ -162,17 +174,8 @@ export function createScenarios(db: Knex): {
           'replies.^',
         ),
       })),
-      '20 preludes for each of 100 posts': {
-        'eta-prelude': async () =>
-          views.render('wide', { posts: await firstPosts(HandPost, 100), names: EXTRAS }),
-        'eta-prelude, with preload': async () =>
-          views.render('wide-preload', { posts: await firstPosts(HandPost, 100), names: EXTRAS }),
-        [BASELINE]: async () =>
-          eta.render('wide', {
-            posts: await firstPosts(rival.Post, 100).withGraphFetched(`[${EXTRAS.join()}]`, TUNED),
-            names: EXTRAS,
-          }),
-      },
+      '20 preludes for each of 100 posts': wide('wide'),
+      'the same 20, named in preload()': wide('wide-preload'),
       'no loads, 100 posts, large locals': {
         'eta-prelude': async () =>
           views.render('static', { posts: await firstPosts(lazy.Post, 100), t, req }),
