@@ -11,7 +11,7 @@ type Scope = (query: Query, context: object) => unknown
 
 const scopeHooks = new WeakSet<object>()
 
-export function boundKnexOf(model: unknown): Knex | undefined {
+function boundKnexOf(model: unknown): Knex | undefined {
   return isModelClass(model) && unbound(model) !== model ? model.knex() : undefined
 }
 

@@ -10,6 +10,8 @@ import {
   type Relation,
 } from './internals.js'
 
+const StockModel = Model as unknown as ModelClass
+
 /** The operations that do nothing but write SQL. */
 const CLAUSES = new Set([
   'FindOperation',
@@ -41,7 +43,7 @@ const isStockBuilder = stockMethods(QueryBuilder.prototype, {
   toKnexQuery: 'prebuildQuery(this.clone())',
 })
 
-const isStockRelation = stockMethods((Model as unknown as ModelClass).HasManyRelation.prototype, {
+const isStockRelation = stockMethods(StockModel.HasManyRelation.prototype, {
   find: 'new RelationFindOperation(',
   findQuery: 'owner.buildFindQuery(builder, this, relatedRefs)',
   applyModify: 'builder.modify(this.modify)',
@@ -56,7 +58,7 @@ export function isTableAndModifier(owner: ModelClass, relation: Relation, query:
     isStockRelation(relation) &&
     hasStockRelatedQuery(owner) &&
     model.QueryBuilder === QueryBuilder &&
-    model.query === (Model as unknown as ModelClass).query &&
+    model.query === StockModel.query &&
     model.onCreateQuery === model.objectionModelClass.onCreateQuery &&
     !hasFindHooks(model) &&
     !query.has(true)

@@ -139,6 +139,16 @@ onEachDatabase((kind) => {
     )
   })
 
+  it('follows a hook that filters rows, when one page is empty', async () => {
+    const { Post, Comment } = blogModels(sql.db)
+    definePreludeMethod(Post, 'page', paginated('comments', { pageSize: 3 }))
+    const posts = await Post.query().findByIds([1, 2]).orderBy('id')
+    const [{ endCursor }] = await readAll(posts, 'page', { args: [] })
+    Comment.afterFind = ({ result }) => result.filter((comment) => comment.id !== 4)
+    const pages = await readAll(posts, 'page', { args: [{ after: endCursor }] })
+    expect(pages.map((page) => ids(page.items))).toEqual([[], [5, 6]])
+  })
+
   it('walks every row once, forwards and backwards, under any sort', async () => {
     const term = fc.tuple(fc.constantFrom('', '-'), fc.constantFrom(...Object.keys(values)))
     const sorts = fc
