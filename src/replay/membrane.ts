@@ -104,11 +104,8 @@ export class Membrane implements HandleHost, TwinHost {
     if (isCopy && fieldsOf(real)?.has(key as string)) {
       return this.toTemplate(this.journal.step(this.#copy, real, key))
     }
-    if (this.twins.isWatching || this.classFields.isPending) {
-      const getter = getterOf(real, key)
-      if (getter && !isFieldGetter(getter)) return this.#cross(this.#runGetter, real, key)
-    }
-    return this.toTemplate(this.journal.step(read, real, key))
+    if (this.#isCrossing(real, key)) this.twins.crossOut()
+    return this.toTemplate(this.journal.step(this.#read, real, key))
   }
 
   describeProperty(real: object, key: PropertyKey): PropertyDescriptor | undefined {
@@ -186,6 +183,17 @@ export class Membrane implements HandleHost, TwinHost {
     return this.toTemplate(this.journal.step(operation, subject, detail), isKnown)
   }
 
+  /** Whether a read runs a getter that has to be prepared for. That may differ from run to run. */
+  #isCrossing(real: object, key: PropertyKey): boolean {
+    if (!this.twins.isWatching && !this.classFields.isPending) return false
+    const getter = getterOf(real, key)
+    return getter !== undefined && !isFieldGetter(getter)
+  }
+
+  #runGetter(real: object, key: PropertyKey): unknown {
+    return this.#runOutside(() => Reflect.get(real, key))
+  }
+
   #runOutside<T>(code: () => T): T {
     if (this.journal.isRunning) this.classFields.uncover()
     try {
@@ -201,8 +209,8 @@ export class Membrane implements HandleHost, TwinHost {
   readonly #copy = (real: object, key: PropertyKey): unknown =>
     this.classFields.isSwapped(real, key) ? undefined : Reflect.get(real, key)
 
-  readonly #runGetter = (real: object, key: PropertyKey): unknown =>
-    this.#runOutside(() => Reflect.get(real, key))
+  readonly #read = (real: object, key: PropertyKey): unknown =>
+    this.#isCrossing(real, key) ? this.#runGetter(real, key) : read(real, key)
 
   readonly #change = (real: object, [operation, key, ...values]: unknown[]): boolean => {
     this.drift.noteWrite(real, key as PropertyKey)

@@ -147,6 +147,7 @@ const partials = {
   '@layout':
     '<%~ it.body %>|<%~ block("side") %>|<%= it.scripts.join() %><%= it.others[0].tags.length %><%= it.uid() %><%= it.nav?.push(1) %>',
   '@row': '<%= it.uid() %><%= it.visit() %><%= it.post.author.name %><%= it.rows?.push(1) %>',
+  '@busy': '<% for (let i = 0; i < 8000; i++) it.uid() %>',
   '@sum': '<% undeclaredSum += it.post.id %>',
   '@list': '<% undeclaredList.push(1) %>',
   '@this': '<% it.later(); it.extend() %><%= it.pinned.author.id + [it.visits, it.extra] %>',
@@ -238,6 +239,7 @@ describe('the page and its effects are those of plain Eta', () => {
     '<% [undeclaredList] = [[]] %><%~ include("@list") %><%= it.pinned.author.id + undeclaredList %>',
     '<% try { include("@none") } catch (error) { %><%= it.same(error).message %><% } %>',
     '<%~ include("@this") %>',
+    '<%= it.url({ a: 1 }) + include("@busy") + it.counter.tick %>',
     '<% it.title = (it.title ?? "") + "x" %><%= it.title %>',
   ])('%s', async (part) => {
     for (const source of placements(part)) await bothWays(source)
@@ -414,6 +416,16 @@ describe('records', () => {
     expect(html).toBe(`${keys} by user121,by user242 ${keys}`)
     expect(sql.queries).toHaveLength(1)
     expect(inspect(posts)).toBe(before)
+  })
+
+  it('with class fields may have several getters read before a miss', async () => {
+    class Typed extends models().Post {
+      author
+    }
+    const source = '<%= it.posts.map((post) => post.byline) %> <%= it.posts[0].tags.length %>'
+    const posts = await Typed.query().limit(2)
+    const { length } = await posts[0].$relatedQuery('tags')
+    expect(await render(source, { posts })).toBe(`by user1,by user2 ${length}`)
   })
 
   it('that no search can reach still load their relations', async () => {
