@@ -41,16 +41,29 @@ function namesOf(list: unknown[]): string[] {
 const plainObject: Shape<Record<PropertyKey, unknown>> = {
   create: (like) => (Object.getPrototypeOf(like) ? {} : Object.create(null)),
   read: (value) => {
-    const contents: unknown[] = []
-    for (const key of Reflect.ownKeys(value)) contents.push(key, value[key])
+    const keys = ownKeys(value)
+    const contents = new Array<unknown>(keys.length * 2)
+    for (let i = 0; i < keys.length; i++) {
+      contents[i * 2] = keys[i]
+      contents[i * 2 + 1] = value[keys[i]!]
+    }
     return contents
   },
   write: (value, contents) => {
-    for (const key of Reflect.ownKeys(value)) Reflect.deleteProperty(value, key)
+    for (const key of ownKeys(value)) Reflect.deleteProperty(value, key)
     for (let i = 0; i < contents.length; i += 2) {
-      Reflect.defineProperty(value, contents[i] as PropertyKey, dataProperty(contents[i + 1]))
+      const key = contents[i] as PropertyKey
+      if (key in value) Reflect.defineProperty(value, key, dataProperty(contents[i + 1]))
+      else Reflect.set(value, key, contents[i + 1])
     }
   },
+}
+
+/** `Reflect.ownKeys` takes two to five times as long. */
+export function ownKeys(object: object): PropertyKey[] {
+  const names: PropertyKey[] = Object.getOwnPropertyNames(object)
+  const symbols = Object.getOwnPropertySymbols(object)
+  return symbols.length > 0 ? names.concat(symbols) : names
 }
 
 const map: Shape<Map<unknown, unknown>> = {

@@ -138,7 +138,8 @@ export class Handle implements ProxyHandler<object> {
       return property
     }
     const isLength = key === 'length' && Array.isArray(target)
-    return isLength ? { ...property, writable: true } : { ...property, configurable: true }
+    property[isLength ? 'writable' : 'configurable'] = true
+    return property
   }
 
   getPrototypeOf(): object | null {
@@ -178,7 +179,12 @@ export class Handle implements ProxyHandler<object> {
   #property(key: PropertyKey): PropertyDescriptor | undefined {
     const property = this.host.describeProperty(this.real, key)
     if (!property) return undefined
-    const entries = Object.entries(property)
-    return Object.fromEntries(entries.map(([name, value]) => [name, this.host.toTemplate(value)]))
+    const { host } = this
+    const { value, writable, get, set, enumerable, configurable } = property
+    if ('value' in property) {
+      return { value: host.toTemplate(value), writable, enumerable, configurable }
+    }
+    const accessors = { get: host.toTemplate(get), set: host.toTemplate(set) } as PropertyDescriptor
+    return { ...accessors, enumerable, configurable }
   }
 }

@@ -36,6 +36,14 @@ class Stop {
   stack = `${this.name}: ${this.message}`
 }
 
+function attempt<T>(run: () => T): T | Failure {
+  try {
+    return run()
+  } catch (error) {
+    return new Failure(error)
+  }
+}
+
 export interface Restart {
   position: number
   run(): void
@@ -197,14 +205,10 @@ export class Render implements Reader, JournalHost {
     this.#waiting = this.#restart = undefined
     journal.rewind(position)
     membrane.twins.beginRun()
-    try {
-      return withReader(this, run)
-    } catch (error) {
-      return new Failure(error)
-    } finally {
-      journal.pause()
-      membrane.classFields.restore()
-    }
+    const outcome = withReader(this, () => attempt(run))
+    journal.pause()
+    membrane.classFields.restore()
+    return outcome
   }
 
   #runWhole<T>(locals: object, template: (locals: object) => T): T {
