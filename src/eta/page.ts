@@ -6,7 +6,8 @@ import type { AnyFunction } from '../core/values.js'
 import { withSteadyClock } from '../replay/clock.js'
 import { handleOf } from '../replay/handle.js'
 import { collect, eachWithPrelude, misuse, once, preload } from '../replay/helpers.js'
-import type { Render, Restart } from '../replay/render.js'
+import type { Render } from '../replay/render.js'
+import type { Restart } from '../replay/runs.js'
 import { Section, Sections } from '../replay/sections.js'
 import { renderCollection } from './collection.js'
 import { drawPanel } from './panel.js'
@@ -28,6 +29,7 @@ export class Page {
   readonly #templates: Templates
   readonly #host: Eta & TemplateHost
   readonly #sections: Sections
+  #root: Part | undefined
   /** The template that is running, and the innermost one that could run again on its own. */
   #section: Part | undefined
   #restartable: Part | undefined
@@ -38,7 +40,7 @@ export class Page {
     this.#render = render
     this.#templates = templates
     this.#sections = new Sections(render.journal, render.membrane)
-    render.restartable = this.#restart.bind(this)
+    render.runs.restartable = this.#restart.bind(this)
     const host: TemplateHost = {
       helpers: {
         eachWithPrelude: (records, callback) => eachWithPrelude(render, records, callback),
@@ -70,7 +72,7 @@ export class Page {
     const open = (): Part => {
       const template = find()
       render.report.template = template.name
-      return new Section(template)
+      return (this.#root = new Section(template))
     }
     const html = await render.complete(locals, (data) =>
       this.#run(render.journal.step(open, 0, 0), data, undefined),
@@ -121,7 +123,10 @@ export class Page {
       ) {
         render.journal.departHere()
       }
-      this.#settle(section, html)
+      // Templates that talk through globals have to run again, all of them and in order.
+      const usesGlobals = this.#templates.usesGlobals(section.part)
+      // A template's own `return` may give anything.
+      if (!usesGlobals && typeof html === 'string') this.#sections.settle(section, html)
       return html
     } finally {
       this.#section = outer
@@ -132,14 +137,16 @@ export class Page {
 
   /** Once the body is done, a miss in the layout need not run it again. */
   #layout(name: string, data: object, meta: Meta): string {
+    const section = this.#section!
     const kept = this.#sections.lasting(data)
-    if (kept) this.#settle(this.#section!, () => this.#include(name, { ...kept }, meta))
+    if (kept && !this.#templates.usesGlobals(section.part)) {
+      const rest = (): string => this.#include(name, { ...kept }, meta)
+      this.#sections.settle(section, rest)
+      // A body that shared twins cannot settle. It lives on, if the layout has no hidden way to it.
+      const isApart = this.#templates.areEnclosed && typeof name === 'string'
+      if (!section.rest && section === this.#root && isApart) this.#render.runs.markTail(rest)
+    }
     return this.#include(name, data, meta)
-  }
-
-  /** Templates that talk through globals have to run again, all of them and in order. */
-  #settle(section: Part, rest: Part['rest']): void {
-    if (!this.#templates.usesGlobals(section.part)) this.#sections.settle(section, rest)
   }
 
   #restart(): Restart | undefined {

@@ -26,11 +26,16 @@ const LAYOUT = /^( {2}__eta\.res = this\.render)( \(__eta\.layout,)/m
 
 const TEXT_LINE = /^__eta\.res\+='.*$/gm
 const NAME = /(?<![\w$]|[^.]\.)[a-z_$][\w$]*/gi
+/** Any `this` but those in Eta's own lines. */
+const OWN_THIS =
+  /\bthis\b(?!\.(?:render(?:Async)? ?\(__eta|RuntimeErr\(|config\.(?:\w+Function\b|customTags\[)))/
 
 interface Scoped {
   run: TemplateFunction
   /** The names in its code, any of which may be a global. */
   names: ReadonlySet<string>
+  /** It is no closure, and takes nothing from the Eta instance. */
+  isEnclosed: boolean
 }
 
 const scoped = new WeakMap<TemplateFunction, Scoped>()
@@ -44,10 +49,9 @@ export function withHelpers(compiled: TemplateFunction, endsWithLayout: boolean)
   let template = scoped.get(compiled)
   if (!template) {
     const code = String(compiled).replace(TEXT_LINE, '')
-    template = {
-      run: addScope(compiled, endsWithLayout),
-      names: new Set(code.match(NAME)),
-    }
+    const run = addScope(compiled, endsWithLayout)
+    const isEnclosed = run !== compiled && !OWN_THIS.test(code)
+    template = { run, names: new Set(code.match(NAME)), isEnclosed }
     scoped.set(compiled, template)
   }
   return template

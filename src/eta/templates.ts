@@ -27,6 +27,8 @@ export function createCache(): TemplateCache {
 
 /** Finds templates as Eta does, each once per render, so that all its runs see the same ones. */
 export class Templates {
+  /** Whether all that were found so far reach nothing but their data and globals. */
+  areEnclosed = true
   readonly #eta: Eta
   readonly #roots: readonly (string | undefined)[]
   readonly #cache: TemplateCache
@@ -87,6 +89,7 @@ export class Templates {
   #resolve(name: string | TemplateFunction, from: string | undefined): Template {
     const eta = this.#eta
     if (typeof name === 'function') {
+      this.areEnclosed = false
       return { name: '(function)', filepath: from, run: name, hasRun: false }
     }
     if (typeof name !== 'string') throw new PreludeError('A template name must be a string.')
@@ -142,7 +145,8 @@ export class Templates {
   #template(name: string, filepath: string | undefined, compiled: TemplateFunction): Template {
     const { debug, plugins } = this.#eta.config
     const endsWithLayout = !debug && !plugins?.some((plugin) => plugin.processFnString)
-    const { run, names } = withHelpers(compiled, endsWithLayout)
+    const { run, names, isEnclosed } = withHelpers(compiled, endsWithLayout)
+    this.areEnclosed &&= isEnclosed
     this.#names.push(names)
     return { name, filepath, run, hasRun: false }
   }

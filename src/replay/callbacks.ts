@@ -4,7 +4,7 @@ import type { Twin, TwinHost } from './twin.js'
 
 /** What a callback needs of the run's twins. */
 interface Twins {
-  uses: number
+  use(twin: Twin): void
   isCurrent(twin: Twin): boolean
   crossIn(): void
   crossOut(): void
@@ -18,7 +18,7 @@ export function standIn(host: TwinHost, twins: Twins, twin: Twin, first: AnyFunc
   const { journal } = host
 
   function callBack(_: Twin, detail: unknown[]): unknown {
-    twins.uses++
+    twins.use(twin)
     const [receiver, ...args] = detail.map((value) => host.toTemplate(value))
     let result: unknown
     try {

@@ -10,6 +10,10 @@ export class Drift {
   readonly #written = new Map<object, Map<PropertyKey, unknown>>()
   #changed: object | undefined
 
+  get isHolding(): boolean {
+    return this.#unproxied.size > 0
+  }
+
   hold(value: object): void {
     if (!this.holds(value)) this.#unproxied.set(value, stateOf(value))
   }

@@ -185,7 +185,7 @@ export class Membrane implements HandleHost, TwinHost {
 
   /** Whether a read runs a getter that has to be prepared for. That may differ from run to run. */
   #isCrossing(real: object, key: PropertyKey): boolean {
-    if (!this.twins.isWatching && !this.classFields.isPending) return false
+    if (!this.twins.isUsed && !this.classFields.isPending) return false
     const getter = getterOf(real, key)
     return getter !== undefined && !isFieldGetter(getter)
   }

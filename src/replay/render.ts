@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks'
-import { withReader, type Reader } from '../core/accessors.js'
+import type { Reader } from '../core/accessors.js'
 import type { BatchRequest } from '../core/batch.js'
 import { PreludeError } from '../core/errors.js'
 import { MISSING, type Entries } from '../core/entries.js'
@@ -10,19 +10,12 @@ import { notify, renderChannel, traced, type Report } from '../core/report.js'
 import { Failure } from '../core/results.js'
 import { copyData } from '../core/shapes.js'
 import type { Slot } from '../core/slot.js'
-import { abandon, getterOf, isThenable } from '../core/values.js'
+import { abandon, getterOf } from '../core/values.js'
 import { Failures } from './failures.js'
-import { handleOf } from './handle.js'
 import { Journal, type JournalHost } from './journal.js'
 import { Membrane } from './membrane.js'
-import {
-  closureAsArgument,
-  departure,
-  notLoadedUnderStrict,
-  notSynchronous,
-  overrun,
-  refusal,
-} from './problems.js'
+import { closureAsArgument, departure, notLoadedUnderStrict, overrun, refusal } from './problems.js'
+import { Runs } from './runs.js'
 
 /** The journal may hold this many steps, or 32 for each of `maxRecords`: about 250 MB. */
 const MAX_STEPS = 8_000_000
@@ -36,29 +29,14 @@ class Stop {
   stack = `${this.name}: ${this.message}`
 }
 
-function attempt<T>(run: () => T): T | Failure {
-  try {
-    return run()
-  } catch (error) {
-    return new Failure(error)
-  }
-}
-
-export interface Restart {
-  position: number
-  run(): void
-}
-
 /** Runs a synchronous template again and again, loading what it misses, until it finishes. */
 export class Render implements Reader, JournalHost {
   readonly journal: Journal = new Journal(this)
   readonly membrane: Membrane
+  readonly runs: Runs
   readonly report: Report
   /** The template that is running, for errors and reports. */
   template: string | undefined
-  /** Finds the innermost part of the run that can run again on its own. */
-  restartable: (() => Restart | undefined) | undefined
-  #restart: Restart | undefined
   #registry: Registry | undefined
   readonly #start = performance.now()
   readonly #deadline: number
@@ -80,6 +58,7 @@ export class Render implements Reader, JournalHost {
     this.membrane = new Membrane(this.journal, registry.collections, entries, (problem) =>
       this.fail(refusal(this.template, problem)),
     )
+    this.runs = new Runs(this, this.membrane)
   }
 
   get registry(): Registry {
@@ -104,6 +83,7 @@ export class Render implements Reader, JournalHost {
     } finally {
       report.duration = performance.now() - this.#start
       this.#registry = undefined
+      this.runs.forget()
       this.journal.forget()
       this.membrane.release()
       if (onReport) void notify('onReport', onReport, report)
@@ -136,7 +116,7 @@ export class Render implements Reader, JournalHost {
     this.#lastMiss = what
     this.#waiting = this.guard(start)
     abandon(this.#waiting)
-    this.#restart = this.restartable?.()
+    this.runs.noteMiss()
     throw (this.journal.stop = new Stop())
   }
 
@@ -181,11 +161,8 @@ export class Render implements Reader, JournalHost {
     for (;;) {
       registry.limits.check()
       this.report.runs++
-      const restart = this.#restart
-      // How a part ends on its own does not matter: the whole run then meets it in the journal.
-      if (restart) this.#run(restart.position, restart.run)
-      const outcome =
-        restart && journal.stop ? undefined : this.#run(0, () => this.#runWhole(locals, template))
+      this.#waiting = undefined
+      const outcome = this.runs.next(locals, template)
       if (journal.stop && !this.#fatal) membrane.twins.verifyRun()
       membrane.drift.pause()
       await this.#waiting
@@ -195,33 +172,8 @@ export class Render implements Reader, JournalHost {
         registry.nPlusOne.report()
         return outcome as T
       }
-      const problem = membrane.drift.problem()
-      if (problem) membrane.refuse(problem)
+      this.runs.checkDrift()
     }
-  }
-
-  #run<T>(position: number, run: () => T): T | Failure {
-    const { journal, membrane } = this
-    this.#waiting = this.#restart = undefined
-    journal.rewind(position)
-    membrane.twins.beginRun()
-    const outcome = withReader(this, () => attempt(run))
-    journal.pause()
-    membrane.classFields.restore()
-    return outcome
-  }
-
-  #runWhole<T>(locals: object, template: (locals: object) => T): T {
-    const { journal, membrane } = this
-    const result = template(membrane.toTemplate(locals, true) as object)
-    if (!handleOf(result) && isThenable(result)) {
-      abandon(result)
-      this.fail(notSynchronous())
-    }
-    if (journal.stop) throw journal.stop
-    membrane.twins.finishRun()
-    journal.finish()
-    return membrane.disown(result)
   }
 
   #miss(record: object, slot: Slot, args: readonly unknown[]): never {

@@ -33,6 +33,8 @@ export class Section<Part = unknown, Extra = unknown> {
 export class Sections {
   readonly #journal: Journal
   readonly #membrane: Membrane
+  /** Those of the last data, by position. Partials inherit most, and asking a proxy is slow. */
+  readonly #proxies: object[] = []
 
   constructor(journal: Journal, membrane: Membrane) {
     this.#journal = journal
@@ -42,7 +44,7 @@ export class Sections {
   /** Call right after the step that gave the section. Returns its output, if it can be skipped. */
   enter<Extra>(section: Section<unknown, Extra>, data: object, extra: Extra): string | undefined {
     const journal = this.#journal
-    const { twins } = this.#membrane
+    const { twins, drift } = this.#membrane
     const { rest } = section
     section.start = journal.position
     section.uses = twins.uses
@@ -55,7 +57,8 @@ export class Sections {
     section.data = isApart ? this.lasting(data) : undefined
     section.extra = extra
     section.isSteady = isClockSteady(journal)
-    section.canRestart = section.data !== undefined && !twins.isUsed
+    // If it changed a date, what comes before it would see that when the whole runs again.
+    section.canRestart = section.data !== undefined && !twins.isUsed && !drift.isHolding
     return undefined
   }
 
@@ -70,11 +73,10 @@ export class Sections {
   lasting(data: object): object | undefined {
     if (handleOf(data)) return data
     const copy: Data = { ...data }
-    for (const key in copy) {
-      const value = copy[key]
-      if (isObject(value) && !handleOf(value) && !this.#membrane.drift.holds(value)) {
-        return undefined
-      }
+    let position = 0
+    for (const key in copy) if (!this.#lasts(copy[key], position++)) return undefined
+    for (const key of Object.getOwnPropertySymbols(copy)) {
+      if (!this.#lasts(Reflect.get(copy, key), position++)) return undefined
     }
     return copy
   }
@@ -82,6 +84,13 @@ export class Sections {
   /** Runs a part of the section under the clock that its caller had. */
   steadily(section: Section, run: () => string): string {
     return section.isSteady ? withSteadyClock(this.#journal, run) : run()
+  }
+
+  #lasts(value: unknown, position: number): boolean {
+    if (!isObject(value) || this.#proxies[position] === value) return true
+    if (!handleOf(value)) return this.#membrane.drift.holds(value)
+    this.#proxies[position] = value
+    return true
   }
 }
 

@@ -2,8 +2,9 @@ import { describe } from '../core/errors.js'
 import { shapeOf, type Shape } from '../core/shapes.js'
 import type { AnyFunction } from '../core/values.js'
 import { standIn } from './callbacks.js'
+import { Checkpoint } from './checkpoint.js'
 import { fingerprintOf } from './foreign.js'
-import { Twin, type TwinHost } from './twin.js'
+import { isSame, Twin, type TwinHost } from './twin.js'
 import { Watch } from './watch.js'
 
 /** A large twin leaves the watch once this many of its entries have been compared. */
@@ -40,20 +41,29 @@ export class Twins {
     this.#host = host
   }
 
-  get isWatching(): boolean {
-    return this.#watched.items.length > 0
-  }
-
   /** Whether this run has shared anything so far. */
   get isUsed(): boolean {
     return this.#byInside.size > 0
   }
 
-  beginRun(): void {
+  /** A run that begins at a checkpoint takes over its twins, with the template's objects. */
+  beginRun(from?: Checkpoint): void {
     this.#run++
     if (!this.isUsed) return
     this.#byInside = new Map()
-    this.#watched = new Watch()
+    this.#watched = from?.restoreWatch() ?? new Watch()
+    for (const twin of from?.twins ?? []) {
+      twin.run = this.#run
+      this.#byInside.set(twin.inside, twin)
+    }
+  }
+
+  checkpoint(): Checkpoint {
+    return new Checkpoint([...this.#byInside.values()], this.#watched, this.uses)
+  }
+
+  use(twin: Twin): void {
+    twin.lastUse = ++this.uses
   }
 
   /** The outside's version of something that the template made. It is filled at the crossing. */
@@ -84,7 +94,7 @@ export class Twins {
 
   /** Before outside code runs: carries the template's changes out. */
   crossOut(): void {
-    if (this.isWatching) {
+    if (this.#watched.items.length > 0) {
       for (const twin of this.#watched.items.filter(({ credit }) => credit < 0)) this.#unwatch(twin)
       const pass = ++this.#pass
       for (const twin of this.#watched.items) twin.credit -= this.#push(twin, pass, 1)
@@ -107,6 +117,11 @@ export class Twins {
   /** At the end of a stopped run, only changes that came too late matter. */
   verifyRun(): void {
     for (const twin of this.#byInside.values()) this.#verify(twin)
+  }
+
+  /** A part that has finished will make its own objects anew, and so undo the outside's changes. */
+  verifyPart(): void {
+    for (const twin of this.#byInside.values()) if (!twin.isOutsideUnchanged()) this.#verify(twin)
   }
 
   #bind(value: object): Twin {
@@ -143,7 +158,7 @@ export class Twins {
   }
 
   #watch(twin: Twin): void {
-    this.uses++
+    this.use(twin)
     if (!twin.shape) return
     twin.credit = CREDIT
     const oldest = this.#watched.add(twin, twin.taker)
@@ -201,7 +216,7 @@ export class Twins {
 
   /** Records the inside's contents as current, and returns them as the outside needs them. */
   #adopt(twin: Twin, contents: unknown[]): unknown[] {
-    this.uses++
+    this.use(twin)
     twin.insideContents = contents
     this.#found = twin.children = []
     try {
@@ -216,11 +231,7 @@ export class Twins {
   }
 
   #verify(twin: Twin): void {
-    const { shape, insideContents } = twin
-    if (!shape || !insideContents || twin.current >= this.#crossings) return
-    if (isSame(shape.read(twin.inside), insideContents)) {
-      if (isSame(shape.read(twin.outside), twin.outsideContents)) return
-    }
+    if (!twin.insideContents || twin.current >= this.#crossings || twin.isUnchanged()) return
     const taker =
       typeof twin.taker === 'function' && twin.taker.name ? `${twin.taker.name}()` : 'outside code'
     this.#host.refuse(
@@ -228,10 +239,4 @@ export class Twins {
         'Hand over a copy, or make it with once(() => …)',
     )
   }
-}
-
-function isSame(a: unknown[], b: unknown[]): boolean {
-  if (a.length !== b.length) return false
-  for (let i = 0; i < a.length; i++) if (!Object.is(a[i], b[i])) return false
-  return true
 }

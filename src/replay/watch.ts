@@ -22,6 +22,13 @@ export class Watch<T> {
     return oldest
   }
 
+  copy(): Watch<T> {
+    const copy = new Watch<T>()
+    copy.items.push(...this.items)
+    copy.#takers.push(...this.#takers)
+    return copy
+  }
+
   remove(item: T): void {
     const index = this.items.indexOf(item)
     if (index < 0) return

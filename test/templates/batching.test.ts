@@ -1,7 +1,7 @@
 import { inspect } from 'node:util'
 import { Eta } from 'eta'
 import { createViews, definePrelude, definePreludeMethod, groupBy } from 'eta-prelude'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { blogModels, createBlog, range } from '../support/blog.js'
 import { tablesOf, useDatabase } from '../support/databases.js'
 import { render, writeFolder } from '../support/views.js'
@@ -285,5 +285,34 @@ describe('helpers', () => {
     )
     expect(await createViews(eta).render('@page', { list: items(2).list })).toBe('false44')
     expect(eta.ran).toEqual(['page', 1, 2, 2, 'page', 'layout', 'layout', 'layout'])
+  })
+
+  it.each(['{ id: 1, at: [new Date(0)] }', '() => 1'])(
+    'a miss in the layout does not run a body again that gave a helper %s',
+    async (argument) => {
+      const count = vi.spyOn(console, 'count').mockImplementation(() => {})
+      onTestFinished(() => count.mockRestore())
+      const eta = new Eta()
+      eta.loadTemplate(
+        '@layout',
+        '<% console.count("layout") %><%~ it.t({}) + it.body + it.list[0].plus(1) + it.list[0].plus(2) %>',
+      )
+      eta.loadTemplate(
+        '@page',
+        `<% console.count("page"); layout("@layout") %><%= it.t(${argument}) %>`,
+      )
+      let calls = 0
+      const locals = { list: items(1).list, t: () => `#${++calls} ` }
+      expect(await createViews(eta).render('@page', locals)).toBe('#2 #1 22')
+      expect(count.mock.calls.join(' ')).toBe('page layout layout layout')
+    },
+  )
+
+  it('but it does if that body takes something from the Eta instance', async () => {
+    const eta = new Eta({ functionHeader: 'const { state } = this' })
+    eta.state = {}
+    eta.loadTemplate('@layout', '<%= ++state.n %> <%= it.list[0].double %>')
+    eta.loadTemplate('@page', '<% layout("@layout"); state.n = 0; it.t({}) %>')
+    expect(await createViews(eta).render('@page', { list: items(1).list, t() {} })).toBe('1 2')
   })
 })

@@ -68,7 +68,8 @@ function world(posts, Post) {
     when: new Date(1234567),
     pattern: /post/g,
     bytes: Buffer.from('abc'),
-    type: String,
+    // Nested, since a global class among its data would keep each partial from being skipped.
+    column: { type: String },
     generated: (function* () {
       yield* posts
     })(),
@@ -125,6 +126,11 @@ function world(posts, Post) {
       Object.create(this).visits = 9
       Object.defineProperty(this, 'extra', { value: 5, configurable: true })
     },
+    get raised() {
+      const made = state.slots.own?.()
+      if (made) made.n++
+      return made
+    },
     visits: 0,
     visit() {
       return ++this.visits
@@ -148,6 +154,10 @@ const partials = {
     '<%~ it.body %>|<%~ block("side") %>|<%= it.scripts.join() %><%= it.others[0].tags.length %><%= it.uid() %><%= it.nav?.push(1) %>',
   '@row': '<%= it.uid() %><%= it.visit() %><%= it.post.author.name %><%= it.rows?.push(1) %>',
   '@busy': '<% for (let i = 0; i < 8000; i++) it.uid() %>',
+  '@early': '<% it.log(it.pinned.author.name); return %>',
+  '@symbol': '<% it[Symbol.for("list")].push(1) %>',
+  '@menu':
+    '<%~ it.body %><%= it.list[0].push(it.uid()) + it.slots.next() %><%= it.posts[0].tags.length %><%= it.list[0] %>',
   '@sum': '<% undeclaredSum += it.post.id %>',
   '@list': '<% undeclaredList.push(1) %>',
   '@this': '<% it.later(); it.extend() %><%= it.pinned.author.id + [it.visits, it.extra] %>',
@@ -212,7 +222,7 @@ describe('the page and its effects are those of plain Eta', () => {
     '<% for (const post of it.generated) { %><%= post.author.name %><% } %>',
     '<%= it.posts.includes(it.pinned) %> <%= it.posts.indexOf(it.pinned) %> <%= it.posts[1] === it.pinned %>',
     '<%= it.posts.map((post) => it.selected.has(post)) %> <%= it.posts[0] instanceof it.Post %>',
-    '<%= Array.isArray(it.posts[0].tags) %> <%= it.posts.constructor === Array %> <%= it.type === String %>',
+    '<%= Array.isArray(it.posts[0].tags) %> <%= it.posts.constructor === Array %> <%= it.column.type === String %>',
     '<%= it.posts.map(it.nameOf) %> <%= it.posts.map((post) => post.byline) %>',
     '<%= it.presenters.map((presenter) => presenter.label) %> <%= new it.Presenter(it.pinned).label %>',
     '<%= it.isReal(it.pinned) %> <%= it.isReal({ post: it.pinned }) %> <%= it.isReal([it.pinned]) %>',
@@ -239,6 +249,11 @@ describe('the page and its effects are those of plain Eta', () => {
     '<% [undeclaredList] = [[]] %><%~ include("@list") %><%= it.pinned.author.id + undeclaredList %>',
     '<% try { include("@none") } catch (error) { %><%= it.same(error).message %><% } %>',
     '<%~ include("@this") %>',
+    '<% include("@early") %>',
+    '<% const list = []; include("@symbol", { [Symbol.for("list")]: list }) %><%= it.pinned.author.id + list %>',
+    '<% layout("@layout"); it.same({ get name() { return it.pinned.author.name } }) %>',
+    '<% layout("@menu"); let n = 0; it.list.push([]); it.slots.next = () => ++n %>',
+    '<% it.slots.own = () => ({ n: 0 }) %><%= it.raised.n %>',
     '<%= it.url({ a: 1 }) + include("@busy") + it.counter.tick %>',
     '<% it.title = (it.title ?? "") + "x" %><%= it.title %>',
   ])('%s', async (part) => {
@@ -280,6 +295,26 @@ describe('what cannot be repeated exactly is refused', () => {
     await expect(createViews(eta).renderString('<%~ include("@outer") %>', locals)).rejects.toThrow(
       /instance of Date.*was changed/,
     )
+  })
+
+  it.each([
+    [
+      'for (let n = 0; n < 10; n++) it.keep({ n }); it.raiseFirst()',
+      /to keep\(\).*changed much later/,
+    ],
+    ['it.keep({}); it.stats.day.setTime(+it.stats.day + 1)', /instance of Date.*was changed/],
+  ])('in a partial that has to run once more: %s', async (code, message) => {
+    const eta = new Eta()
+    eta.loadTemplate('@part', `<%= it.post.author.id %><% ${code} %>`)
+    const kept = []
+    const locals = {
+      post: await models().Post.query().first(),
+      stats: { day: new Date(0) },
+      keep: (value) => kept.push(value),
+      raiseFirst: () => kept[0].n++,
+    }
+    const page = createViews(eta).renderString('<%~ include("@part") %>', locals)
+    expect((await failureOf(page)).message).toMatch(message)
   })
 
   it('an outside generator that reads unloaded data', async () => {
@@ -357,6 +392,14 @@ describe('what differs from run to run', () => {
     expect(html).toBe('3 true')
     expect(effects().id).toBe(1)
     expect(new Set(effects().log).size).toBe(6)
+  })
+
+  it('a Date that a partial changes after the last miss is changed only from there on', async () => {
+    const eta = new Eta()
+    eta.loadTemplate('@part', '<%= it.post.author.name %><% it.day.setTime(9) %>')
+    const locals = { post: await models().Post.query().first(), day: new Date(1) }
+    const source = '<%= +it.day %> <%~ include("@part") %> <%= +it.day %>'
+    expect(await createViews(eta).renderString(source, locals)).toBe('1 user1 9')
   })
 
   it('a finished partial must get the same data again', async () => {

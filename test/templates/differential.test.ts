@@ -92,6 +92,8 @@ function world(Node, data) {
     format: ({ node, n }) => `${node.id}#${n}`,
     keep: (value) => void (hidden.kept = [value]),
     show: () => JSON.stringify(hidden.kept),
+    take: () => hidden.kept[0],
+    grow: () => hidden.kept[0]?.push('+'),
     fail: () => {
       throw new Error(`failure ${++hidden.id}`)
     },
@@ -135,6 +137,9 @@ const expression = fc.constantFrom(
   'own.join()',
   'it.fill(own)',
   'it.show()',
+  'it.grow()',
+  'it.take()?.push(total)',
+  'it.take() === own',
   'JSON.stringify(n)',
   'it.shared?.push(total)',
 )
@@ -169,6 +174,7 @@ const effect = fc.oneof(
     'it.list.length = 0',
     'own.pop()',
     'it.keep(own)',
+    'it.keep([{ total }, n])',
   ),
 )
 
@@ -280,7 +286,7 @@ async function compare(sources, items) {
 it('renders what plain Eta renders, with the same effects', { timeout: 0 }, async () => {
   let refused = 0
   const allowLateChange = (error) => {
-    // The one refusal that these templates can earn: `own` changes long after a helper saw it.
+    // The one refusal that these templates can earn: a list changes long after a helper saw it.
     if (!(error instanceof ReplayError && error.message.includes('changed much later'))) throw error
     refused++
   }
