@@ -129,6 +129,16 @@ export function createScenarios(db: Knex): {
     }
   }
 
+  function lateLayout(name: string, helpers: object): Ways {
+    const names = EXTRAS.slice(0, 5)
+    return pair(name, async ({ Post }, load) => ({
+      posts: await load(firstPosts(Post, 1_000), GRAPH),
+      pinned: await load(Post.query().findById(1), names.join()),
+      names,
+      ...helpers,
+    }))
+  }
+
   function wide(name: string): Ways {
     return {
       'eta-prelude': async () =>
@@ -141,7 +151,6 @@ export function createScenarios(db: Knex): {
     }
   }
 
-  const five = EXTRAS.slice(0, 5)
   const t = Object.fromEntries(Array.from({ length: 10_000 }, (_, i) => [`key${i}`, `Text ${i}`]))
   const req = Object.assign(new IncomingMessage(new Socket()), { url: '/posts' })
 
@@ -157,14 +166,11 @@ export function createScenarios(db: Knex): {
       'raw knex': () => byHand(count),
     }),
     shapes: {
-      'five misses in the layout, after 1,000 posts': pair(
-        'late-layout',
-        async ({ Post }, load) => ({
-          posts: await load(firstPosts(Post, 1_000), GRAPH),
-          pinned: await load(Post.query().findById(1), five.join()),
-          names: five,
-        }),
-      ),
+      'five misses in the layout, after 1,000 posts': lateLayout('late-layout', {}),
+      'the same, with two helper calls for each post': lateLayout('helpers', {
+        url: (path: string, { id }: { id: number }) => `${path}/${id}`,
+        t: (key: string, { name }: { name: string }) => `${key} ${name}`,
+      }),
       'a read by only the last of 1,000 posts': pair('last-post', async ({ Post }, load) => ({
         posts: await load(firstPosts(Post, 1_000), `${GRAPH}, extra0`),
       })),
