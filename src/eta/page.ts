@@ -143,8 +143,9 @@ export class Page {
       const rest = (): string => this.#include(name, { ...kept }, meta)
       this.#sections.settle(section, rest)
       // A body that shared twins cannot settle. It lives on, if the layout has no hidden way to it.
-      const isApart = this.#templates.areEnclosed && typeof name === 'string'
-      if (!section.rest && section === this.#root && isApart) this.#render.runs.markTail(rest)
+      if (!section.rest && section === this.#root) {
+        this.#render.runs.markTail(rest, () => this.#templates.areEnclosed)
+      }
     }
     return this.#include(name, data, meta)
   }

@@ -26,15 +26,16 @@ const LAYOUT = /^( {2}__eta\.res = this\.render)( \(__eta\.layout,)/m
 
 const TEXT_LINE = /^__eta\.res\+='.*$/gm
 const NAME = /(?<![\w$]|[^.]\.)[a-z_$][\w$]*/gi
-/** Any `this` but those in Eta's own lines. */
+/** Any `this` or `options` but those in Eta's own lines. */
 const OWN_THIS =
   /\bthis\b(?!\.(?:render(?:Async)? ?\(__eta|RuntimeErr\(|config\.(?:\w+Function\b|customTags\[)))/
+const OWN_OPTIONS = /(?<![\w$.])options\.(?!filepath\b)/
 
 interface Scoped {
   run: TemplateFunction
   /** The names in its code, any of which may be a global. */
   names: ReadonlySet<string>
-  /** It is no closure, and takes nothing from the Eta instance. */
+  /** It is no closure, and takes nothing from the Eta instance or its options. */
   isEnclosed: boolean
 }
 
@@ -50,7 +51,7 @@ export function withHelpers(compiled: TemplateFunction, endsWithLayout: boolean)
   if (!template) {
     const code = String(compiled).replace(TEXT_LINE, '')
     const run = addScope(compiled, endsWithLayout)
-    const isEnclosed = run !== compiled && !OWN_THIS.test(code)
+    const isEnclosed = run !== compiled && !OWN_THIS.test(code) && !OWN_OPTIONS.test(code)
     template = { run, names: new Set(code.match(NAME)), isEnclosed }
     scoped.set(compiled, template)
   }

@@ -68,6 +68,7 @@ export function once(render: Render, fn: unknown): unknown {
   if (journal.outside) return fn()
   const turn = journal.step(firstResult, once, undefined)
   if (!turn.kept) {
+    render.runs.isUnlikeLaterRuns = true
     const value = membrane.disown<unknown>(fn())
     if (journal.stop) throw journal.stop
     turn.kept = { value, end: journal.position }

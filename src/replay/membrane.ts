@@ -156,7 +156,7 @@ export class Membrane implements HandleHost, TwinHost {
   }
 
   #admit(value: object, found: Entry | undefined, isKnown: boolean): unknown {
-    const own = this.#receivers.ownerOf(value) ?? this.twins.insideOf(value)
+    const own = this.#receivers.ownerOf(value, this) ?? this.twins.insideOf(value)
     if (own) return own
     if (!found && handleOf(value)?.host === this) return value
     if (typeof value === 'function') {

@@ -14,7 +14,7 @@ type Access = (
 export class Receivers {
   readonly #accessors = new WeakMap<object, Access>()
   readonly #views = new WeakMap<Access, object>()
-  #owners: WeakMap<object, object> | undefined
+  #owners: WeakMap<object, { data: object; access: Access }> | undefined
 
   viewOf(data: object, host: TwinHost & { disown(value: unknown): unknown }): object {
     let own = this.#accessors.get(data)
@@ -31,13 +31,16 @@ export class Receivers {
         return host.disown(Reflect.apply(Reflect[trap], undefined, [data, ...args]))
       })
     this.#views.set(access, view)
-    this.#owners = (this.#owners ?? new WeakMap()).set(view, data)
+    this.#owners = (this.#owners ?? new WeakMap()).set(view, { data, access })
     return view
   }
 
   /** The template's object, if the helper returns its `this`. */
-  ownerOf(view: object): object | undefined {
-    return this.#owners?.get(view)
+  ownerOf(view: object, host: TwinHost): object | undefined {
+    const owner = this.#owners?.get(view)
+    // That counts as a use of its twin, like any object that comes back.
+    if (owner) host.toTemplate(owner.access)
+    return owner?.data
   }
 }
 

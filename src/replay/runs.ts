@@ -2,6 +2,7 @@ import { withReader, type Reader } from '../core/accessors.js'
 import { Failure } from '../core/results.js'
 import { abandon, isThenable } from '../core/values.js'
 import type { Checkpoint } from './checkpoint.js'
+import { isClockSteady, withSteadyClock } from './clock.js'
 import { handleOf } from './handle.js'
 import type { Membrane } from './membrane.js'
 import { notSynchronous } from './problems.js'
@@ -12,6 +13,11 @@ export interface Restart {
   run(): unknown
 }
 
+interface Tail extends Restart {
+  checkpoint: Checkpoint
+  canRun(): boolean
+}
+
 interface RunHost extends Reader {
   fail(error: unknown): never
 }
@@ -20,10 +26,12 @@ interface RunHost extends Reader {
 export class Runs {
   /** Finds the innermost part of the run that can run again on its own. */
   restartable: (() => Restart | undefined) | undefined
+  /** Set by a run that did what later ones skip. They cannot go on from its state. */
+  isUnlikeLaterRuns = false
   readonly #host: RunHost
   readonly #membrane: Membrane
   #restart: Restart | undefined
-  #tail: (Restart & { checkpoint: Checkpoint }) | undefined
+  #tail: Tail | undefined
 
   constructor(host: RunHost, membrane: Membrane) {
     this.#host = host
@@ -35,9 +43,17 @@ export class Runs {
   }
 
   /** Notes that `run` is all that is left of the whole, so that later runs may begin here. */
-  markTail(run: () => unknown): void {
+  markTail(run: () => unknown, isSafe: () => boolean): void {
     const { journal, twins } = this.#membrane
-    this.#tail = { position: journal.position, run, checkpoint: twins.checkpoint() }
+    if (journal.stop || this.isUnlikeLaterRuns) return
+    const checkpoint = twins.checkpoint()
+    this.#tail = {
+      position: journal.position,
+      run: isClockSteady(journal) ? () => withSteadyClock(journal, run) : run,
+      checkpoint,
+      // Looking at the template's objects runs their getters, which may fail between runs.
+      canRun: () => isSafe() && attempt(() => checkpoint.isIntact()) === true,
+    }
   }
 
   forget(): void {
@@ -48,8 +64,7 @@ export class Runs {
   next(locals: object, template: (locals: object) => unknown): unknown {
     if (this.#restart && !this.#finishPart(this.#restart)) return undefined
     const tail = this.#tail
-    // Looking at the template's objects runs their getters, which may fail between runs.
-    if (tail && attempt(() => tail.checkpoint.isIntact()) === true) {
+    if (tail?.canRun()) {
       return this.#run(tail.position, () => this.#finish(tail.run()), tail.checkpoint)
     }
     this.#tail = undefined
@@ -79,6 +94,7 @@ export class Runs {
   #run(position: number, run: () => unknown, from?: Checkpoint): unknown {
     const { journal, twins, classFields } = this.#membrane
     this.#restart = undefined
+    this.isUnlikeLaterRuns = false
     journal.rewind(position)
     twins.beginRun(from)
     const outcome = withReader(this.#host, () => attempt(run))

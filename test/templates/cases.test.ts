@@ -44,6 +44,7 @@ function world(posts, Post) {
   const log = []
   const kept = []
   let id = 0
+  let registered
   const state = {
     scripts: [],
     seen: new Set(),
@@ -131,6 +132,10 @@ function world(posts, Post) {
       if (made) made.n++
       return made
     },
+    register() {
+      registered = this
+    },
+    registered: () => registered,
     visits: 0,
     visit() {
       return ++this.visits
@@ -158,6 +163,11 @@ const partials = {
   '@symbol': '<% it[Symbol.for("list")].push(1) %>',
   '@menu':
     '<%~ it.body %><%= it.list[0].push(it.uid()) + it.slots.next() %><%= it.posts[0].tags.length %><%= it.list[0] %>',
+  '@footer':
+    '<%~ it.body + it.others[0].tags.length + it.slots.footer() + it.others[0].author.id %>',
+  '@register': '<% it.register() %>',
+  '@crumbs': '<%= it.registered().crumbs.push(1) + it.others[0].tags.length %>',
+  '@blocks': '<%= (options.blocks.side += "!") + it.others[0].tags.length %>',
   '@sum': '<% undeclaredSum += it.post.id %>',
   '@list': '<% undeclaredList.push(1) %>',
   '@this': '<% it.later(); it.extend() %><%= it.pinned.author.id + [it.visits, it.extra] %>',
@@ -250,6 +260,9 @@ describe('the page and its effects are those of plain Eta', () => {
     '<% try { include("@none") } catch (error) { %><%= it.same(error).message %><% } %>',
     '<%~ include("@this") %>',
     '<% include("@early") %>',
+    '<% layout("@footer"); it.slots.footer = () => new Date().getFullYear() > 2000 %>',
+    '<% layout("@crumbs"); include("@register", { crumbs: [] }) %>',
+    '<% layout("@blocks"); it.same({}); block("side", () => { %>side<% }) %>',
     '<% const list = []; include("@symbol", { [Symbol.for("list")]: list }) %><%= it.pinned.author.id + list %>',
     '<% layout("@layout"); it.same({ get name() { return it.pinned.author.name } }) %>',
     '<% layout("@menu"); let n = 0; it.list.push([]); it.slots.next = () => ++n %>',
@@ -401,6 +414,23 @@ describe('what differs from run to run', () => {
     const source = '<%= +it.day %> <%~ include("@part") %> <%= +it.day %>'
     expect(await createViews(eta).renderString(source, locals)).toBe('1 user1 9')
   })
+
+  it.each([
+    '<% it = { ...it }; try { %><%= it.post.author.name %><% } catch { %>unknown<% } %>',
+    '<% once(() => { it.page.meta = { title: "" } }) %>user1',
+  ])(
+    'the layout does not go on from a body that a later run would not repeat: %s',
+    async (body) => {
+      const eta = new Eta()
+      eta.loadTemplate(
+        '@layout',
+        '<% it.post.tags %><%~ it.body + (it.page.meta?.title ?? "") %><% it.post.comments %>',
+      )
+      const locals = { post: await models().Post.query().first(), page: {} }
+      const source = `<% layout("@layout") %>${body}`
+      expect(await createViews(eta).renderString(source, locals)).toBe('user1')
+    },
+  )
 
   it('a finished partial must get the same data again', async () => {
     const eta = new Eta()
