@@ -1,6 +1,5 @@
-import { Slot } from './slot.js'
+import type { Slot } from './slot.js'
 import { Tag } from './tags.js'
-import { arrayOf } from './values.js'
 
 /** What `Entry.get` gives for a value that is not there yet. */
 export const MISSING: unique symbol = Symbol('missing')
@@ -17,11 +16,21 @@ export interface Collection {
   readonly batch: number | undefined
 }
 
+/** A value under a slot, in a linked list. */
+class Cell {
+  constructor(
+    public slot?: Slot,
+    public value?: unknown,
+    public next?: Cell,
+  ) {}
+}
+
 /**
  * All that a render knows about one object, kept beside it. It is one entry, not a Map for each
- * fact, because looking objects up is the main cost of a large page.
+ * fact, because looking objects up is the main cost of a large page. Most records have one value,
+ * so the entry is its own first cell.
  */
-export class Entry {
+export class Entry extends Cell {
   /** For a record: the largest collection that holds it. */
   home: Collection | undefined
   /** For a record: those that a helper was last given together with it. */
@@ -30,38 +39,39 @@ export class Entry {
   search = 0
   /** What templates get in its place. */
   proxy: object | undefined
-  /** Most records have one value. Any others lie in `#more`, each after its slot. */
-  #slot: Slot | undefined
-  #value: unknown
-  #more: unknown[] | undefined
 
-  constructor(readonly object: object) {}
+  constructor(readonly object: object) {
+    super()
+  }
 
   /** A value, a Failure, the Batch that is loading it, or MISSING. */
   get(slot: Slot): unknown {
-    if (this.#slot === slot) return this.#value
-    const index = this.#more?.indexOf(slot) ?? -1
-    return index < 0 ? MISSING : this.#more![index + 1]
+    const cell = cellOf(this, slot)
+    return cell ? cell.value : MISSING
   }
 
   set(slot: Slot, value: unknown): void {
-    if ((this.#slot ??= slot) === slot) {
-      this.#value = value
-    } else if (!this.#more) {
-      this.#more = arrayOf(slot, value)
-    } else {
-      const index = this.#more.indexOf(slot)
-      if (index < 0) this.#more.push(slot, value)
-      else this.#more[index + 1] = value
-    }
+    this.slot ??= slot
+    const cell = cellOf(this, slot)
+    if (cell) cell.value = value
+    else this.next = new Cell(slot, value, this.next)
   }
 
   /** Forgets the values of one name, or all. */
   clear(name: string | undefined): void {
-    if (name === undefined) this.#slot = this.#value = this.#more = undefined
-    for (const slot of [this.#slot, ...(this.#more ?? [])]) {
-      if (slot instanceof Slot && slot.field.name === name) this.set(slot, MISSING)
-    }
+    if (name === undefined) this.slot = this.value = this.next = undefined
+    else forget(this, name)
+  }
+}
+
+function cellOf(cell: Cell | undefined, slot: Slot): Cell | undefined {
+  while (cell && cell.slot !== slot) cell = cell.next
+  return cell
+}
+
+function forget(first: Cell, name: string): void {
+  for (let cell: Cell | undefined = first; cell; cell = cell.next) {
+    if (cell.slot?.field.name === name) cell.value = MISSING
   }
 }
 
