@@ -43,6 +43,11 @@ export function fitsArray(knex: Knex, keys: unknown[]): boolean {
   )
 }
 
+/** The driver would quote each key, which integers do not need. */
+export function arrayBinding(keys: unknown[]): unknown {
+  return keys.every(Number.isSafeInteger) ? `{${keys.join()}}` : keys
+}
+
 export function exactly(knex: Knex, expression: Raw): Raw {
   const { exact } = dialectOf(knex)
   return knex.raw(exact, Array(exact.split('?').length - 1).fill(expression))

@@ -2,7 +2,7 @@ import { PreludeError } from '../core/errors.js'
 import type { BatchTools } from '../core/fields.js'
 import { idKey } from '../core/keys.js'
 import { encloseConditions } from './clauses.js'
-import { column, fitsArray } from './dialect.js'
+import { arrayBinding, column, fitsArray } from './dialect.js'
 import { classOf, isModelClass } from './internals.js'
 import type { Knex, ModelClass, Query, Raw, Sql } from './internals.js'
 import { joinKeyLists } from './key-lists.js'
@@ -37,7 +37,7 @@ function whereKeyIn(sql: Sql, knex: Knex, columns: Raw[], { parents }: Chunk): R
   encloseConditions(sql)
   const isComposite = columns.length > 1
   const keys = parents.map(({ key }) => (isComposite ? key : key[0]))
-  if (fitsArray(knex, keys)) sql.where(knex.raw('? = any(?)', [columns[0], keys]))
+  if (fitsArray(knex, keys)) sql.where(knex.raw('? = any(?)', [columns[0], arrayBinding(keys)]))
   else sql.whereIn(isComposite ? columns : columns[0], keys)
   return columns
 }
