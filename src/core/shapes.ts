@@ -60,7 +60,7 @@ const plainObject: Shape<Record<PropertyKey, unknown>> = {
 }
 
 /** `Reflect.ownKeys` takes two to five times as long. */
-export function ownKeys(object: object): PropertyKey[] {
+function ownKeys(object: object): PropertyKey[] {
   const names: PropertyKey[] = Object.getOwnPropertyNames(object)
   const symbols = Object.getOwnPropertySymbols(object)
   return symbols.length > 0 ? names.concat(symbols) : names

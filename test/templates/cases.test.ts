@@ -44,7 +44,7 @@ function world(posts, Post) {
   const log = []
   const kept = []
   let id = 0
-  let registered
+  const receivers = []
   const state = {
     scripts: [],
     seen: new Set(),
@@ -133,9 +133,9 @@ function world(posts, Post) {
       return made
     },
     register() {
-      registered = this
+      receivers.push(this)
     },
-    registered: () => registered,
+    registered: () => receivers[0],
     visits: 0,
     visit() {
       return ++this.visits
