@@ -175,9 +175,9 @@ const partials = {
     '<%= it.uid() %>(<% for (const comment of it.comment.replies) { %><%~ include("@thread", { comment }) %><% } %>)',
 }
 
-function engine() {
+function engine(templates = partials) {
   const eta = new Eta()
-  for (const [name, source] of Object.entries(partials)) eta.loadTemplate(name, source)
+  for (const [name, source] of Object.entries(templates)) eta.loadTemplate(name, source)
   return eta
 }
 
@@ -298,12 +298,11 @@ describe('what cannot be repeated exactly is refused', () => {
   })
 
   it('a Date that is changed around a nested partial, and changed back', async () => {
-    const eta = new Eta()
-    eta.loadTemplate(
-      '@outer',
-      '<% it.when.setTime(5); try { %><%~ include("@inner") %><% } finally { it.when.setTime(0) } %>',
-    )
-    eta.loadTemplate('@inner', '<%= it.when.getTime() + it.post.author.name %>')
+    const eta = engine({
+      '@outer':
+        '<% it.when.setTime(5); try { %><%~ include("@inner") %><% } finally { it.when.setTime(0) } %>',
+      '@inner': '<%= it.when.getTime() + it.post.author.name %>',
+    })
     const locals = { when: new Date(0), post: await models().Post.query().first() }
     await expect(createViews(eta).renderString('<%~ include("@outer") %>', locals)).rejects.toThrow(
       /instance of Date.*was changed/,
@@ -317,8 +316,7 @@ describe('what cannot be repeated exactly is refused', () => {
     ],
     ['it.keep({}); it.stats.day.setTime(+it.stats.day + 1)', /instance of Date.*was changed/],
   ])('in a partial that has to run once more: %s', async (code, message) => {
-    const eta = new Eta()
-    eta.loadTemplate('@part', `<%= it.post.author.id %><% ${code} %>`)
+    const eta = engine({ '@part': `<%= it.post.author.id %><% ${code} %>` })
     const kept = []
     const locals = {
       post: await models().Post.query().first(),
@@ -408,8 +406,7 @@ describe('what differs from run to run', () => {
   })
 
   it('a Date that a partial changes after the last miss is changed only from there on', async () => {
-    const eta = new Eta()
-    eta.loadTemplate('@part', '<%= it.post.author.name %><% it.day.setTime(9) %>')
+    const eta = engine({ '@part': '<%= it.post.author.name %><% it.day.setTime(9) %>' })
     const locals = { post: await models().Post.query().first(), day: new Date(1) }
     const source = '<%= +it.day %> <%~ include("@part") %> <%= +it.day %>'
     expect(await createViews(eta).renderString(source, locals)).toBe('1 user1 9')
@@ -421,11 +418,10 @@ describe('what differs from run to run', () => {
   ])(
     'the layout does not go on from a body that a later run would not repeat: %s',
     async (body) => {
-      const eta = new Eta()
-      eta.loadTemplate(
-        '@layout',
-        '<% it.post.tags %><%~ it.body + (it.page.meta?.title ?? "") %><% it.post.comments %>',
-      )
+      const eta = engine({
+        '@layout':
+          '<% it.post.tags %><%~ it.body + (it.page.meta?.title ?? "") %><% it.post.comments %>',
+      })
       const locals = { post: await models().Post.query().first(), page: {} }
       const source = `<% layout("@layout") %>${body}`
       expect(await createViews(eta).renderString(source, locals)).toBe('user1')
@@ -433,8 +429,7 @@ describe('what differs from run to run', () => {
   )
 
   it('a finished partial must get the same data again', async () => {
-    const eta = new Eta()
-    eta.loadTemplate('@label', '<%= it.id %>')
+    const eta = engine({ '@label': '<%= it.id %>' })
     const post = await models().Post.query().first()
     const page = (id) =>
       createViews(eta).renderString(
