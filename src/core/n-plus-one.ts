@@ -4,6 +4,7 @@ import { labelOf, type Field } from './fields.js'
 import type { Settings } from './options.js'
 import { notify, type NPlusOne } from './report.js'
 import type { Slot } from './slot.js'
+import { isDevelopment, warnOnce } from './warnings.js'
 
 /** Fewer batches than this are more likely a few kinds of argument, or a few lists. */
 const THRESHOLD = 5
@@ -25,8 +26,6 @@ export interface Miss {
   home: Collection
   template: string | undefined
 }
-
-const warned = new WeakMap<Field, Set<string | undefined>>()
 
 /** Watches the misses of a registry for those that one batch should have served. */
 export class NPlusOneWatch {
@@ -50,13 +49,13 @@ export class NPlusOneWatch {
   report(): void {
     for (const [field, misses] of this.#misses) {
       if (misses.length < THRESHOLD || this.#reported.has(field)) continue
-      const handler = this.#handler ?? (process.env.NODE_ENV === 'production' ? 'ignore' : 'warn')
+      const handler = this.#handler ?? (isDevelopment() ? 'warn' : 'ignore')
       if (handler === 'ignore') return
       const problem = diagnose(field, misses)
       if (!problem) continue
       if (handler === 'throw') throw new NPlusOneError(problem.message)
       this.#reported.add(field)
-      if (handler === 'warn') warnOnce(field, problem)
+      if (handler === 'warn') warnOnce(field, problem.template, problem.message)
       else void notify('onNPlusOne', handler, problem)
     }
   }
@@ -86,11 +85,4 @@ function describe(field: Field, reason: NPlusOne['reason'], misses: Miss[]): NPl
     `N+1: ${labelOf(field)} took ${misses.length} batches${inTemplate(template)}, ` +
     `because ${FIXES[reason]}`
   return { model: field.model, name: field.name, template, reason, batches: misses.length, message }
-}
-
-function warnOnce(field: Field, { template, message }: NPlusOne): void {
-  const places = warned.get(field) ?? new Set()
-  if (places.has(template)) return
-  warned.set(field, places.add(template))
-  console.warn(`[eta-prelude] ${message}`)
 }

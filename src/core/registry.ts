@@ -10,7 +10,7 @@ import type { Settings } from './options.js'
 import { findPreloaded } from './preloaded.js'
 import { Failure } from './results.js'
 import { Slot } from './slot.js'
-import { ownValue, type Class } from './values.js'
+import { getterOf, ownValue, type Class } from './values.js'
 
 /** Holds all that one render, request or job has loaded, and starts batches for the rest. */
 export class Registry implements BatchHost {
@@ -40,6 +40,14 @@ export class Registry implements BatchHost {
 
   get stamp(): string {
     return (this.#stamp ??= valueKey(this.access))
+  }
+
+  /** Makes the records under each local a collection. */
+  addLocals(locals: object): void {
+    for (const key of Object.keys(locals)) {
+      const value: unknown = getterOf(locals, key) ? undefined : Reflect.get(locals, key)
+      if (typeof value === 'object' && value !== null) this.collections.add([value], 'given')
+    }
   }
 
   slot(field: Field, args: readonly unknown[]): Slot {

@@ -2,7 +2,7 @@ import { isFieldGetter } from '../core/accessors.js'
 import type { Collections } from '../core/collections.js'
 import { Entries, type Entry } from '../core/entries.js'
 import { PreludeError } from '../core/errors.js'
-import { fieldsOf, labelOf } from '../core/fields.js'
+import { fieldsOf, labelOf, orm } from '../core/fields.js'
 import { copyData } from '../core/shapes.js'
 import {
   getterOf,
@@ -12,6 +12,7 @@ import {
   usesThis,
   type AnyFunction,
 } from '../core/values.js'
+import { isDevelopment } from '../core/warnings.js'
 import { ClassFields } from './class-fields.js'
 import { Drift } from './drift.js'
 import { isGlobalClass, isIterator, isUnproxyable, templateSideMethods } from './foreign.js'
@@ -209,8 +210,16 @@ export class Membrane implements HandleHost, TwinHost {
   readonly #copy = (real: object, key: PropertyKey): unknown =>
     this.classFields.isSwapped(real, key) ? undefined : Reflect.get(real, key)
 
-  readonly #read = (real: object, key: PropertyKey): unknown =>
-    this.#isCrossing(real, key) ? this.#runGetter(real, key) : read(real, key)
+  readonly #isDevelopment = isDevelopment()
+
+  readonly #read = (real: object, key: PropertyKey): unknown => {
+    const value = this.#isCrossing(real, key) ? this.#runGetter(real, key) : read(real, key)
+    const isEmpty = value === undefined || value === null || (Array.isArray(value) && !value.length)
+    if (isEmpty && this.#isDevelopment && typeof key === 'string' && fieldsOf(real)) {
+      orm.checkEmpty?.(real, key)
+    }
+    return value
+  }
 
   readonly #change = (real: object, [operation, key, ...values]: unknown[]): boolean => {
     this.drift.noteWrite(real, key as PropertyKey)

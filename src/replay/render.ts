@@ -10,7 +10,7 @@ import { notify, renderChannel, traced, type Report } from '../core/report.js'
 import { Failure } from '../core/results.js'
 import { copyData } from '../core/shapes.js'
 import type { Slot } from '../core/slot.js'
-import { abandon, getterOf } from '../core/values.js'
+import { abandon } from '../core/values.js'
 import { Failures } from './failures.js'
 import { Journal, type JournalHost } from './journal.js'
 import { Membrane } from './membrane.js'
@@ -153,10 +153,7 @@ export class Render implements Reader, JournalHost {
   async #repeat<T>(locals: object, template: (locals: object) => T): Promise<T> {
     const { journal, membrane } = this
     const { registry } = this
-    for (const key of Object.keys(locals)) {
-      const value: unknown = getterOf(locals, key) ? undefined : Reflect.get(locals, key)
-      if (typeof value === 'object' && value !== null) registry.collections.add([value], 'given')
-    }
+    registry.addLocals(locals)
 
     for (;;) {
       registry.limits.check()
