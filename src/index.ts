@@ -6,9 +6,9 @@ export { definePrelude, definePreludeMethod } from './api/define.js'
 export { createRegistry, preload } from './api/registry.js'
 export { createViews } from './api/views.js'
 export { groupBy } from './core/group-by.js'
-export { aggregate, count, exists } from './objection/aggregates.js'
-export { byForeignKey, byId, related } from './objection/loaders.js'
-export { paginated } from './objection/paginated.js'
+export { aggregate, count, exists } from './objection/loaders/aggregates.js'
+export { byForeignKey, byId, related } from './objection/loaders/related.js'
+export { paginated } from './objection/loaders/paginated.js'
 
 export {
   BatchError,

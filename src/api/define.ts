@@ -1,5 +1,5 @@
 import { createField, install, type Definition } from '../core/define.js'
-import { adoptLoader } from '../objection/loader.js'
+import { adoptLoader } from '../objection/loaders/definition.js'
 import type { ArgsOf, BatchFunction, NameOf, ValueOf } from '../objection/types.js'
 
 export interface PreludeOptions<T> {

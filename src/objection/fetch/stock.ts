@@ -8,7 +8,7 @@ import {
   type Operation,
   type Query,
   type Relation,
-} from './internals.js'
+} from '../internals.js'
 
 const StockModel = Model as unknown as ModelClass
 

@@ -1,4 +1,4 @@
-import { hasFindHooks, type ModelClass, type Query, type Relation, type Sql } from './internals.js'
+import { hasFindHooks, type ModelClass, type Query, type Relation, type Sql } from '../internals.js'
 import { isTableAndModifier } from './stock.js'
 
 /** A query that has no condition on the keys yet. */

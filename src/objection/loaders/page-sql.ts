@@ -1,8 +1,8 @@
-import { takeStatements } from './clauses.js'
-import { aliased, column, exactly, joined } from './dialect.js'
-import type { Knex, Raw, Row, Sql } from './internals.js'
+import { takeStatements } from '../scope/conditions.js'
+import { aliased, column, exactly, joined } from '../sql/dialect.js'
+import type { Knex, Raw, Row, Sql } from '../internals.js'
 import type { PageRequest } from './page-request.js'
-import { around, RANK, type Draft } from './per-parent.js'
+import { around, RANK, type Draft } from '../fetch/per-parent.js'
 
 export interface OrderTerm {
   expression: unknown

@@ -1,4 +1,4 @@
-import type { Operation, Query, Sql, Statement } from './internals.js'
+import type { Operation, Query, Sql, Statement } from '../internals.js'
 
 const WHERE = /^(where|orWhere|andWhere|find\w+)/
 

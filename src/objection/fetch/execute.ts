@@ -1,4 +1,4 @@
-import type { Query, Row, Sql } from './internals.js'
+import type { Query, Row, Sql } from '../internals.js'
 import { hasAfterFind, isOnlySql } from './stock.js'
 
 /** Gets the knex query while Objection builds it. Returns what runs it and makes the models. */

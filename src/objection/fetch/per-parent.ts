@@ -1,8 +1,8 @@
-import { PreludeError } from '../core/errors.js'
-import { takeStatements } from './clauses.js'
-import { aliased, column, joined } from './dialect.js'
-import type { Knex, Query, Raw, Sql, Statement } from './internals.js'
-import { orderOf, ordersByPosition, selectionOf, withOnly } from './sql-text.js'
+import { PreludeError } from '../../core/errors.js'
+import { takeStatements } from '../scope/conditions.js'
+import { aliased, column, joined } from '../sql/dialect.js'
+import type { Knex, Query, Raw, Sql, Statement } from '../internals.js'
+import { orderOf, ordersByPosition, selectionOf, withOnly } from '../sql/inspect.js'
 
 /** Helper columns have no capitals or underscores, so that name mappers leave them alone. */
 export const RANK = 'preluderank'

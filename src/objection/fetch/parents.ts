@@ -1,6 +1,6 @@
-import { PreludeError } from '../core/errors.js'
-import { idKey } from '../core/keys.js'
-import type { Row } from './internals.js'
+import { PreludeError } from '../../core/errors.js'
+import { idKey } from '../../core/keys.js'
+import type { Row } from '../internals.js'
 
 /** The records that have one key, and what the query found for that key. */
 export class Parent {

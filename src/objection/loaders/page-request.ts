@@ -1,5 +1,5 @@
-import { describe, PageRequestError } from '../core/errors.js'
-import { decodeCursor } from './cursor.js'
+import { describe, PageRequestError } from '../../core/errors.js'
+import { decodeCursor } from './page-cursor.js'
 
 export interface SortTerm {
   name: string

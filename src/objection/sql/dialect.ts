@@ -1,4 +1,4 @@
-import type { Knex, Raw } from './internals.js'
+import type { Knex, Raw } from '../internals.js'
 
 export interface Dialect {
   /** The most bindings in one statement. */

@@ -1,11 +1,11 @@
 // What the ready-made loaders have in common.
 
-import { describe, PreludeError } from '../core/errors.js'
-import type { BatchTools, Field } from '../core/fields.js'
-import { isPlainObject, type Class } from '../core/values.js'
-import { isModelClass, type ModelClass, type Query } from './internals.js'
-import { checkNames } from './mappings.js'
-import { refuseAsync } from './query.js'
+import { describe, PreludeError } from '../../core/errors.js'
+import type { BatchTools, Field } from '../../core/fields.js'
+import { isPlainObject, type Class } from '../../core/values.js'
+import { isModelClass, type ModelClass, type Query } from '../internals.js'
+import { checkNames } from '../models/mappings.js'
+import { refuseAsync } from '../scope/scope.js'
 
 export type Load = (
   records: object[],

@@ -1,13 +1,13 @@
-import { isFieldGetter } from '../core/accessors.js'
-import type { Field, Orm } from '../core/fields.js'
-import { valueKey } from '../core/keys.js'
-import { getterOf, usesThis, type AnyFunction } from '../core/values.js'
+import { isFieldGetter } from '../../core/accessors.js'
+import type { Field, Orm } from '../../core/fields.js'
+import { valueKey } from '../../core/keys.js'
+import { getterOf, usesThis, type AnyFunction } from '../../core/values.js'
 import { equip } from './accessors.js'
-import { classOf, isModelClass, unbound, type ModelClass } from './internals.js'
-import { checkDeferred } from './loader.js'
-import { loadRelation } from './loaders.js'
+import { classOf, isModelClass, unbound, type ModelClass } from '../internals.js'
+import { checkDeferred } from '../loaders/definition.js'
+import { loadRelation } from '../loaders/related.js'
 import { mappingsIfReady, mappingsOf } from './mappings.js'
-import { createQuery } from './query.js'
+import { createQuery } from '../scope/scope.js'
 
 const relationFields = new WeakMap<ModelClass, Map<string, Field>>()
 

@@ -1,6 +1,6 @@
 // Reads what a query does from its SQL, where raw fragments show as well as knex's own clauses.
 
-import type { Sql, Statement } from './internals.js'
+import type { Sql, Statement } from '../internals.js'
 
 const AGGREGATE =
   /\b(?:count|sum|total|avg|min|max|every|median|variance|group_concat|\w*agg|(?:bool|bit|var|percentile|jsonb?_group)_\w+|std\w*)\s*\(/i

@@ -1,12 +1,12 @@
 import type { Model } from 'objection'
-import { describe, PreludeError } from '../core/errors.js'
-import type { BatchTools } from '../core/fields.js'
-import { fetch } from './fetch.js'
-import { classOf, isModelClass, type ModelClass } from './internals.js'
-import { columnLink, relationLink, type KeySource, type Link } from './links.js'
-import { applyModifier, loader, type Load } from './loader.js'
-import { hasRange, limitPerParent } from './per-parent.js'
-import type { Loader, Modifier } from './types.js'
+import { describe, PreludeError } from '../../core/errors.js'
+import type { BatchTools } from '../../core/fields.js'
+import { fetch } from '../fetch/fetch.js'
+import { classOf, isModelClass, type ModelClass } from '../internals.js'
+import { columnLink, relationLink, type KeySource, type Link } from '../fetch/links.js'
+import { applyModifier, loader, type Load } from './definition.js'
+import { hasRange, limitPerParent } from '../fetch/per-parent.js'
+import type { Loader, Modifier } from '../types.js'
 
 async function loadRows(
   link: Link,

@@ -1,14 +1,14 @@
-import { PreludeError } from '../core/errors.js'
-import type { BatchTools } from '../core/fields.js'
-import { idKey } from '../core/keys.js'
-import { encloseConditions } from './clauses.js'
-import { arrayBinding, column, fitsArray } from './dialect.js'
-import { classOf, isModelClass } from './internals.js'
-import type { Knex, ModelClass, Query, Raw, Sql } from './internals.js'
+import { PreludeError } from '../../core/errors.js'
+import type { BatchTools } from '../../core/fields.js'
+import { idKey } from '../../core/keys.js'
+import { encloseConditions } from '../scope/conditions.js'
+import { arrayBinding, column, fitsArray } from '../sql/dialect.js'
+import { classOf, isModelClass } from '../internals.js'
+import type { Knex, ModelClass, Query, Raw, Sql } from '../internals.js'
 import { joinKeyLists } from './key-lists.js'
-import { checkNames, unknownName } from './mappings.js'
+import { checkNames, unknownName } from '../models/mappings.js'
 import type { Chunk, Parent } from './parents.js'
-import { relationQuery, type OpenQuery } from './relation-query.js'
+import { relationQuery, type OpenQuery } from './open-relation.js'
 
 /** How the rows of a table belong to records: by a relation, or by a column. */
 export interface Link {

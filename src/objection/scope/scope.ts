@@ -1,11 +1,11 @@
 import { types } from 'node:util'
 import { QueryBuilder } from 'objection'
-import { describe, PreludeError } from '../core/errors.js'
-import type { Access } from '../core/fields.js'
-import { abandon, type Class } from '../core/values.js'
-import { wrapMethod } from './accessors.js'
-import { narrow } from './clauses.js'
-import { isModelClass, unbound, type Knex, type ModelClass, type Query } from './internals.js'
+import { describe, PreludeError } from '../../core/errors.js'
+import type { Access } from '../../core/fields.js'
+import { abandon, type Class } from '../../core/values.js'
+import { wrapMethod } from '../models/accessors.js'
+import { narrow } from './conditions.js'
+import { isModelClass, unbound, type Knex, type ModelClass, type Query } from '../internals.js'
 
 type Scope = (query: Query, context: object) => unknown
 

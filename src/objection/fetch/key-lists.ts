@@ -1,6 +1,6 @@
-import { encloseConditions } from './clauses.js'
-import { aliased, column, joined } from './dialect.js'
-import type { Query, Raw, Relation, Sql } from './internals.js'
+import { encloseConditions } from '../scope/conditions.js'
+import { aliased, column, joined } from '../sql/dialect.js'
+import type { Query, Raw, Relation, Sql } from '../internals.js'
 import type { Chunk } from './parents.js'
 
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i

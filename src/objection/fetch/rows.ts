@@ -1,11 +1,11 @@
-import { PreludeError } from '../core/errors.js'
-import { arrayOf } from '../core/values.js'
-import { aliased, exactly } from './dialect.js'
-import type { Query, Raw, Row, Sql } from './internals.js'
+import { PreludeError } from '../../core/errors.js'
+import { arrayOf } from '../../core/values.js'
+import { aliased, exactly } from '../sql/dialect.js'
+import type { Query, Raw, Row, Sql } from '../internals.js'
 import type { Link } from './links.js'
 import type { Chunk, Parent } from './parents.js'
 import { cannotBatch, hasRange, separateParents, type Draft } from './per-parent.js'
-import { runQuery } from './run-query.js'
+import { runQuery } from './execute.js'
 
 /** What a loader makes of the rows of a link. */
 export interface Plan {

@@ -1,5 +1,5 @@
-import { PreludeError } from '../core/errors.js'
-import { isModelClass, type Mappings, type ModelClass } from './internals.js'
+import { PreludeError } from '../../core/errors.js'
+import { isModelClass, type Mappings, type ModelClass } from '../internals.js'
 
 /** Objection's own getter would cache mappings that a circular import has left half empty. */
 export function mappingsOf(model: ModelClass): Mappings | null {

@@ -1,6 +1,6 @@
 import { Model } from 'objection'
-import { relationProperty, withInertRelations } from '../core/accessors.js'
-import { unbound, type ModelClass } from './internals.js'
+import { relationProperty, withInertRelations } from '../../core/accessors.js'
+import { unbound, type ModelClass } from '../internals.js'
 import { mappingsIfReady } from './mappings.js'
 
 type Method = (this: unknown, ...args: unknown[]) => unknown
