@@ -37,6 +37,8 @@ export interface Orm {
   /** Records can share a batch only if this is equal: their table and database. */
   originOf(model: Class, access: Access): string
   query(model: Class, owner: Class, access: Access): unknown
+  /** Whether a database, a model or a query runs in a transaction. False for any other value. */
+  inTransaction(target: unknown): boolean
   /** In development: a template read this name of a record, and got `undefined`, `null` or `[]`. */
   checkEmpty?(record: object, name: string): void
 }

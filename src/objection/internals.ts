@@ -48,6 +48,7 @@ export interface Query extends PromiseLike<unknown> {
   modelClass(): ModelClass
   resultModelClass(): ModelClass
   knex(): Knex
+  unsafeKnex(): Knex | null
   tableRef(): string
   context(): { runBefore?: unknown; runAfter?: unknown }
   context(context: object): Query

@@ -1,9 +1,10 @@
+import { QueryBuilder } from 'objection'
 import { isFieldGetter } from '../../core/accessors.js'
 import type { Field, Orm } from '../../core/fields.js'
 import { valueKey } from '../../core/keys.js'
 import { getterOf, usesThis, type AnyFunction } from '../../core/values.js'
 import { equip } from './accessors.js'
-import { classOf, isModelClass, unbound, type ModelClass } from '../internals.js'
+import { classOf, isModelClass, unbound, type ModelClass, type Query } from '../internals.js'
 import { checkDeferred } from '../loaders/definition.js'
 import { loadRelation } from '../loaders/related.js'
 import { mappingsIfReady, mappingsOf } from './mappings.js'
@@ -69,4 +70,11 @@ export const objectionOrm: Orm = {
   },
 
   query: createQuery,
+
+  inTransaction(target) {
+    let knex = target
+    if (isModelClass(target)) knex = target.knex()
+    else if (target instanceof QueryBuilder) knex = (target as unknown as Query).unsafeKnex()
+    return typeof knex === 'function' && Reflect.get(knex, 'isTransaction') === true
+  },
 }
