@@ -16,6 +16,8 @@ export interface BatchReport {
   /** Since the render began. */
   start: number
   duration: number
+  /** Only if `lookahead` started it. `dropped`: the page needed it, but had to load anew. */
+  guess?: 'read' | 'unread' | 'dropped'
   error?: unknown
 }
 
