@@ -1,4 +1,5 @@
 import type { Result } from './measure.js'
+import { BASELINE, DATALOADER, PRELUDE, REQUIRED } from './ways.js'
 
 export interface Group {
   title: string
@@ -6,15 +7,14 @@ export interface Group {
 }
 
 const COLOURS: Record<string, string> = {
-  'eta-prelude': '#17695a',
-  'eta-prelude, hand-written': '#5fb39f',
-  withGraphFetched: '#8a929c',
-  DataLoader: '#d19a3d',
-  'raw knex': '#c9ced4',
+  [PRELUDE]: '#17695a',
+  [REQUIRED]: '#5fb39f',
+  [BASELINE]: '#8a929c',
+  [DATALOADER]: '#d19a3d',
 }
-const [LEFT, UNIT, BAR, GAP, TOP] = [190, 300, 11, 12, 56]
+const [LEFT, UNIT, BAR, GAP, TOP] = [230, 300, 11, 12, 56]
 
-/** A bar for each way's ratio to the baseline. One query per record would be off the scale. */
+/** A bar for each way's ratio to the baseline. */
 export function drawChart(groups: Group[]): string {
   const ways = Object.keys(COLOURS)
   const parts = ways.map((way, i) => {
@@ -40,7 +40,7 @@ export function drawChart(groups: Group[]): string {
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${right}" height="${y}" font-family="sans-serif" font-size="12" fill="#23282e">`,
     '<rect width="100%" height="100%" fill="white"/>',
-    '<text x="12" y="20" font-weight="bold">Time for one page, relative to withGraphFetched (shorter is faster)</text>',
+    '<text x="12" y="20" font-weight="bold">Time for a page with helper calls on every row, relative to withGraphFetched (shorter is faster)</text>',
     ...parts,
     '</svg>\n',
   ].join('\n')

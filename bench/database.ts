@@ -1,11 +1,19 @@
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
 import knex, { type Knex } from 'knex'
 
 export const MAX_POSTS = 10_000
 export const THREAD_DEPTH = 50
 const USERS = 500
+const GENRES = 20
+/** Milliseconds that the proxy adds to a round trip. */
+const DELAY = 2
+
+export const SQLITE = 'SQLite'
+export const POSTGRES = 'PostgreSQL'
+export const REMOTE = `PostgreSQL ${DELAY} ms away`
 
 export interface Database {
-  name: string
   db: Knex
   queries: number
   close(): Promise<void>
@@ -13,28 +21,56 @@ export interface Database {
 
 const range = (length: number): number[] => Array.from({ length }, (_, i) => i + 1)
 
-export async function openSqlite(): Promise<Database> {
-  const connection = { filename: ':memory:' }
-  return fill('SQLite', knex({ client: 'better-sqlite3', connection, useNullAsDefault: true }))
+/** How to open each database, by name. */
+export function databasesFor(url: string | undefined): Record<string, () => Promise<Database>> {
+  return {
+    [SQLITE]: openSqlite,
+    ...(url && { [POSTGRES]: () => openPostgres(url), [REMOTE]: () => openRemote(url) }),
+  }
 }
 
-export async function openPostgres(connection: string): Promise<Database> {
+async function openSqlite(): Promise<Database> {
+  const connection = { filename: ':memory:' }
+  return fill(knex({ client: 'better-sqlite3', connection, useNullAsDefault: true }))
+}
+
+async function openPostgres(connection: string): Promise<Database> {
   const schema = `prelude_bench_${process.pid}`
   const db = knex({ client: 'pg', connection, searchPath: [schema] })
   await db.raw('create schema ??', [schema])
-  return fill('PostgreSQL', db, () => db.raw('drop schema ?? cascade', [schema]))
+  return fill(db, () => db.raw('drop schema ?? cascade', [schema]))
+}
+
+/** The proxy has a process of its own, so that a network's delay passes while a template runs. */
+async function openRemote(connection: string): Promise<Database> {
+  const url = new URL(connection)
+  const args = [url.hostname, url.port || '5432', String(DELAY)]
+  const proxy = fork(new URL('proxy.ts', import.meta.url), args)
+  const [port] = await once(proxy, 'message')
+  // It ends when this process does.
+  proxy.unref()
+  proxy.channel!.unref()
+  url.host = `127.0.0.1:${port}`
+  return openPostgres(url.href)
 }
 
 /** Each post has four comments, two of them featured. Post 0 holds five deep threads. */
-async function fill(name: string, db: Knex, drop?: () => Promise<unknown>): Promise<Database> {
+async function fill(db: Knex, drop?: () => Promise<unknown>): Promise<Database> {
   await db.schema
+    .createTable('genres', (table) => {
+      table.integer('id').primary()
+      table.integer('curatorId')
+      table.text('name')
+    })
     .createTable('users', (table) => {
       table.integer('id').primary()
+      table.integer('genreId')
       table.text('name')
     })
     .createTable('posts', (table) => {
       table.integer('id').primary()
       table.integer('authorId')
+      table.integer('genreId')
       table.text('title')
       table.text('body')
     })
@@ -48,10 +84,13 @@ async function fill(name: string, db: Knex, drop?: () => Promise<unknown>): Prom
     })
 
   const authorId = (id: number): number => ((id * 37) % USERS) + 1
-  const users = range(USERS).map((id) => ({ id, name: `User ${id}` }))
+  const genreId = (id: number): number => (id % GENRES) + 1
+  const genres = range(GENRES).map((id) => ({ id, curatorId: authorId(id), name: `Genre ${id}` }))
+  const users = range(USERS).map((id) => ({ id, genreId: genreId(id), name: `User ${id}` }))
   const posts = range(MAX_POSTS).map((id) => ({
     id,
     authorId: authorId(id),
+    genreId: genreId(id),
     title: `Post ${id}`,
     body: 'Some words of a post & more. '.repeat(4),
   }))
@@ -74,6 +113,7 @@ async function fill(name: string, db: Knex, drop?: () => Promise<unknown>): Prom
       body: `Reply ${n}`,
     }
   })
+  await db.batchInsert('genres', genres, 400)
   await db.batchInsert('users', users, 400)
   await db.batchInsert('posts', posts, 400)
   await db.batchInsert('comments', [...comments, ...threads], 400)
@@ -83,7 +123,7 @@ async function fill(name: string, db: Knex, drop?: () => Promise<unknown>): Prom
     await drop?.()
     await db.destroy()
   }
-  const database = { name, db, queries: 0, close }
+  const database = { db, queries: 0, close }
   db.on('query', () => database.queries++)
   return database
 }

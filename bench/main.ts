@@ -2,51 +2,63 @@ import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { drawChart, type Group } from './chart.js'
-import { MAX_POSTS, openPostgres, openSqlite } from './database.js'
-import { check, time, type Result } from './measure.js'
-import { createScenarios } from './scenarios.js'
+import { databasesFor } from './database.js'
+import { loadLibrary } from './library.js'
+import { prepare, roundTripOf, time, type Result } from './measure.js'
+import { SCENARIOS } from './scenarios.js'
+import { printTable } from './table.js'
+import { createWays } from './ways.js'
 
-const { chart, only = '' } = parseArgs({
-  options: { chart: { type: 'string' }, only: { type: 'string' } },
+const { chart, dist, only } = parseArgs({
+  options: {
+    /** Where to write the chart. */
+    chart: { type: 'string' },
+    /** The `dist` folder of another build, to measure instead of this one. */
+    dist: { type: 'string' },
+    /** A pattern for the titles, such as `SQLite, helpers, 1,000`. */
+    only: { type: 'string', default: '' },
+  },
 }).values
-const { POSTGRES_URL } = process.env
+const { POSTGRES_URL, NODE_ENV = 'unset' } = process.env
+const library = await loadLibrary(dist)
 const groups: Group[] = []
 
-console.log(`Node ${process.versions.node}, ${cpus().length} × ${cpus()[0]?.model}`)
+console.log(
+  `Node ${process.versions.node}, NODE_ENV ${NODE_ENV}, ${cpus().length} × ${cpus()[0]?.model}`,
+)
 if (!POSTGRES_URL) console.log('Set POSTGRES_URL to measure PostgreSQL too.')
 
-function print(results: Result[]): void {
-  for (const { way, milliseconds, ratio, queries, megabytes } of results) {
-    const figures = [
-      milliseconds.toFixed(2).padStart(9),
-      ratio.toFixed(2).padStart(5),
-      String(queries).padStart(7),
-      megabytes.toFixed(1).padStart(7),
-    ]
-    console.log(`  ${way.padEnd(56)}  ${figures.join('  ')}`)
-  }
+const plan = Object.entries(databasesFor(POSTGRES_URL))
+  .map(([name, open]) => ({
+    name,
+    open,
+    scenarios: SCENARIOS.filter(
+      (scenario) =>
+        scenario.databases.includes(name) && new RegExp(only).test(`${name}, ${scenario.name}`),
+    ),
+  }))
+  .filter(({ scenarios }) => scenarios.length > 0)
+if (plan.length === 0) throw new Error(`No scenario matches --only "${only}".`)
+if (chart && !plan.some(({ scenarios }) => scenarios.some(({ isHeadline }) => isHeadline))) {
+  throw new Error(`The chart shows the helper page, which --only "${only}" leaves out.`)
 }
 
-for (const open of POSTGRES_URL ? [openSqlite, () => openPostgres(POSTGRES_URL)] : [openSqlite]) {
+for (const { name, open, scenarios } of plan) {
   const database = await open()
   try {
-    const { page, shapes } = createScenarios(database.db)
-    const sizes = [20, 100, 1_000, MAX_POSTS].map(
-      (posts) => [`${posts.toLocaleString('en')} posts`, page(posts)] as const,
-    )
-    const checked = []
-    console.log()
-    for (const [name, ways] of [...sizes, ...Object.entries(shapes)]) {
-      const title = `${database.name}, ${name}`
-      if (!new RegExp(only).test(title)) continue
-      console.log(`Checking ${title}`)
-      checked.push({ title, isShape: name in shapes, trials: await check(database, ways) })
+    console.log(`\n${name}: "select 1" takes ${(await roundTripOf(database)).toFixed(2)} ms`)
+    const ways = createWays(library, database.db)
+    const prepared = []
+    for (const scenario of scenarios) {
+      prepared.push({ scenario, trials: await prepare(scenario, ways) })
     }
-    for (const { title, isShape, trials } of checked) {
-      console.log(`\n${title.padEnd(58)}  median ms  ratio  queries  peak MB`)
-      const results = await time(trials, isShape ? 1.3 : 3.5)
-      print(results)
-      if (!isShape) groups.push({ title, results })
+    const timed = new Map<string | undefined, Result[]>()
+    for (const { scenario, trials } of prepared) {
+      const title = `${name}, ${scenario.name}`
+      const results = await time(database, trials)
+      timed.set(scenario.name, results)
+      printTable(title, scenario, results, timed.get(scenario.tenth))
+      if (scenario.isHeadline) groups.push({ title, results })
     }
   } finally {
     await database.close()

@@ -1,27 +1,25 @@
 import { GCProfiler, getHeapStatistics } from 'node:v8'
 import type { Database } from './database.js'
-import { BASELINE, type Ways } from './scenarios.js'
+import type { Scenario } from './scenarios.js'
+import { BASELINE, type Way } from './ways.js'
 
 export interface Result {
   way: string
   milliseconds: number
   ratio: number
   queries: number
-  megabytes: number
+  megabytes: number | undefined
 }
 
 /** One way of a scenario, checked and weighed, but not yet timed. */
-export interface Trial extends Omit<Result, 'ratio'> {
+export interface Trial extends Pick<Result, 'way' | 'megabytes'> {
   render(): Promise<string>
-  /** It makes a query for each record, and sits most rounds out to keep the whole run short. */
-  isSlow: boolean
+  /** The baseline's page. */
+  expected: string
 }
 
-interface Observed {
-  html: string
-  milliseconds: number
-  queries: number
-}
+const MIN_ROUNDS = 9
+const MIN_MILLISECONDS = 1_500
 
 function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]!
@@ -41,55 +39,67 @@ async function peakOf(render: () => Promise<unknown>): Promise<number> {
   return (Math.max(after, ...peaks) - before) / 2 ** 20
 }
 
-/**
- * Checks that all ways give the same bytes, counts their queries and takes their peak memory. That
- * forces full collections, which undo V8's optimizations, so all of it comes before any timing.
- */
-export async function check(database: Database, ways: Ways): Promise<Trial[]> {
-  async function observe(render: () => Promise<string>): Promise<Observed> {
-    const [queries, start] = [database.queries, performance.now()]
-    const html = await render()
-    return { html, milliseconds: performance.now() - start, queries: database.queries - queries }
-  }
-
-  const expected = await observe(ways[BASELINE]!)
+/** Weighing forces full collections, which undo V8's optimizations. Do it before any timing. */
+export async function prepare(
+  scenario: Scenario,
+  ways: Record<string, Way | undefined>,
+): Promise<Trial[]> {
+  const expected = await ways[BASELINE]!(scenario.page)
   const trials: Trial[] = []
-  for (const [way, render] of Object.entries(ways)) {
-    let seen = expected
-    const peaks = [await peakOf(async () => (seen = await observe(render)))]
-    const { html, milliseconds, queries } = seen
-    if (html !== expected.html) throw new Error(`${way} gives another page than ${BASELINE}.`)
-    const isSlow = queries > expected.queries * 10
-    while (!isSlow && peaks.length < 3) peaks.push(await peakOf(render))
-    trials.push({ way, render, isSlow, milliseconds, queries, megabytes: median(peaks) })
+  for (const way of [BASELINE, ...scenario.ways]) {
+    const run = ways[way]
+    if (!run) {
+      console.log(`This build cannot run "${way}".`)
+      continue
+    }
+    const render = (): Promise<string> => run(scenario.page)
+    const megabytes = scenario.isWeighed
+      ? median([await peakOf(render), await peakOf(render), await peakOf(render)])
+      : undefined
+    trials.push({ way, render, expected, megabytes })
   }
   return trials
 }
 
-/** Runs the ways in turns for about `seconds`. */
-export async function time(trials: Trial[], seconds: number): Promise<Result[]> {
-  const times = new Map(trials.map((trial) => [trial, [] as number[]]))
-  const end = performance.now() + seconds * 1_000
-  for (let round = 0; round < 12 || performance.now() < end; round++) {
+/** Runs the ways in turns. Each page must have the baseline's bytes, cold or warm. */
+export async function time(database: Database, trials: Trial[]): Promise<Result[]> {
+  const samples = trials.map((trial) => ({ trial, times: [] as number[], queries: 0 }))
+  const end = performance.now() + MIN_MILLISECONDS
+  for (let round = 0; round < MIN_ROUNDS || performance.now() < end; round++) {
     // The order changes, so that no way always inherits the same garbage.
-    const order = trials.map((_, i) => trials[(i + round) % trials.length]!)
-    for (const trial of round % 2 ? order.reverse() : order) {
-      if (trial.isSlow && round % 50 !== 49) continue
-      const start = performance.now()
-      await trial.render()
-      times.get(trial)!.push(performance.now() - start)
+    const order = samples.map((_, i) => samples[(i + (round >> 1)) % samples.length]!)
+    for (const sample of round % 2 ? order.reverse() : order) {
+      const { way, render, expected } = sample.trial
+      const [queries, start] = [database.queries, performance.now()]
+      const html = await render()
+      // V8 joins a string's pieces at its first use, as sending it would be.
+      const bytes = Buffer.byteLength(html)
+      sample.times.push(performance.now() - start)
+      sample.queries = database.queries - queries
+      if (html !== expected) {
+        throw new Error(`${way} gives another page (${bytes} bytes) than ${BASELINE}.`)
+      }
     }
   }
 
-  function timeOf(trial: Trial): number {
-    const all = times.get(trial)!
-    // The first third warms the code up.
-    return median(all.slice(all.length / 3)) ?? trial.milliseconds
-  }
-  const baseline = timeOf(trials.find(({ way }) => way === BASELINE)!)
-  return trials.map((trial) => ({
-    ...trial,
-    milliseconds: timeOf(trial),
-    ratio: timeOf(trial) / baseline,
+  // The first third warms the code up.
+  const medians = samples.map(({ times }) => median(times.slice(times.length / 3)))
+  return samples.map(({ trial: { way, megabytes }, queries }, i) => ({
+    way,
+    milliseconds: medians[i]!,
+    ratio: medians[i]! / medians[0]!,
+    queries,
+    megabytes,
   }))
+}
+
+/** The time of the least query, in milliseconds. */
+export async function roundTripOf({ db }: Database): Promise<number> {
+  const times: number[] = []
+  while (times.length < 100) {
+    const start = performance.now()
+    await db.raw('select 1')
+    times.push(performance.now() - start)
+  }
+  return median(times)
 }

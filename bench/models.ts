@@ -3,10 +3,7 @@ import { Model, type QueryBuilder, type RelationMapping, type RelationMappings }
 
 export interface Row extends Model {
   id: number
-  authorId: number
   postId: number
-  author: Row
-  featuredComments: Row[]
 }
 export type RowClass = typeof Model & (new () => Row)
 export type Models = Record<'User' | 'Post' | 'Comment', RowClass>
@@ -14,12 +11,12 @@ export type Models = Record<'User' | 'Post' | 'Comment', RowClass>
 /** The names of twenty more relations of a post, each to its author. */
 export const EXTRAS = Array.from({ length: 20 }, (_, i) => `extra${i}`)
 
-/** Each way of loading gets classes of its own. */
+/** The library and its rivals each get classes of their own. */
 export function createModels(db: Knex, { isRival }: { isRival: boolean }): Models {
-  const author = (table: string): RelationMapping<Model> => ({
+  const one = (modelClass: typeof Model, from: string): RelationMapping<Model> => ({
     relation: Model.BelongsToOneRelation,
-    modelClass: User,
-    join: { from: `${table}.authorId`, to: 'users.id' },
+    modelClass,
+    join: { from, to: `${modelClass.tableName}.id` },
   })
   const comments = (
     from: string,
@@ -32,30 +29,41 @@ export function createModels(db: Knex, { isRival }: { isRival: boolean }): Model
     modify,
   })
 
+  class Genre extends Model {
+    static override tableName = 'genres'
+    static override relationMappings = (): RelationMappings => ({
+      curator: one(User, 'genres.curatorId'),
+    })
+  }
   class User extends Model {
     static override tableName = 'users'
+    static override relationMappings = (): RelationMappings => ({
+      genre: one(Genre, 'users.genreId'),
+    })
   }
   class Comment extends Model {
     static override tableName = 'comments'
     static override relationMappings = (): RelationMappings => ({
-      author: author('comments'),
+      author: one(User, 'comments.authorId'),
       replies: comments('comments.id', 'comments.parentId', (query) => query.orderBy('id')),
     })
   }
   class Post extends Model {
     static override tableName = 'posts'
     static override relationMappings = (): RelationMappings => ({
-      author: author('posts'),
+      author: one(User, 'posts.authorId'),
+      genre: one(Genre, 'posts.genreId'),
       featuredComments: comments('posts.id', 'comments.postId', (query) =>
         query.where('featured', 1).orderBy('id'),
       ),
-      ...Object.fromEntries(EXTRAS.map((name) => [name, author('posts')])),
+      ...Object.fromEntries(EXTRAS.map((name) => [name, one(User, 'posts.authorId')])),
     })
   }
 
-  for (const model of [User, Comment, Post]) model.knex(db)
+  const models = [Genre, User, Comment, Post]
+  for (const model of models) model.knex(db)
   // Taking the names keeps the library's accessors off, so that no rival pays for them.
-  for (const model of isRival ? [Comment, Post] : []) {
+  for (const model of isRival ? models : []) {
     for (const name of Object.keys(model.relationMappings())) {
       Object.defineProperty(model.prototype, name, { value: undefined, writable: true })
     }

@@ -1,0 +1,93 @@
+import { createRequire } from 'node:module'
+import { fileURLToPath } from 'node:url'
+import DataLoader from 'dataloader'
+import { Eta } from 'eta'
+import type { Options } from 'eta-prelude'
+import type { Knex } from 'knex'
+import type { Model, QueryBuilder } from 'objection'
+import { helpers } from './helpers.js'
+import type { Library } from './library.js'
+import { createModels, type Models, type Row } from './models.js'
+
+export const BASELINE = 'withGraphFetched'
+export const PRELUDE = 'eta-prelude'
+export const REQUIRED = 'eta-prelude, Eta from require'
+export const LOOKAHEAD = 'eta-prelude, lookahead'
+export const DATALOADER = 'DataLoader'
+
+export interface Page {
+  template: string
+  /** `load` names what the template reads. Only the baseline acts on it. */
+  locals(
+    models: Models,
+    load: <Q extends QueryBuilder<Model, unknown>>(query: Q, graph: string) => Q,
+  ): Promise<object>
+}
+
+/** A way to get a page, the route's own queries included. */
+export type Way = (page: Page) => Promise<string>
+
+/** Objection's default on SQLite is 999 keys a query, which is slower. */
+const TUNED = { maxBatchSize: 30_000 }
+const CONFIG = { views: fileURLToPath(new URL('views', import.meta.url)), cache: true }
+const { Eta: RequiredEta } = createRequire(import.meta.url)('eta') as { Eta: typeof Eta }
+
+/** The ways by name. One that this build of the library lacks is undefined. */
+export function createWays(library: Library, db: Knex): Record<string, Way | undefined> {
+  const eta = new Eta(CONFIG)
+  const rival = createModels(db, { isRival: true })
+  const lazy = createModels(db, { isRival: false })
+
+  function prelude(own: Eta, options?: Options): Way {
+    const views = library.createViews(own, options)
+    return async ({ template, locals }) =>
+      views.render(template, { ...helpers, ...(await locals(lazy, (query) => query)) })
+  }
+
+  function lookahead(): Way | undefined {
+    try {
+      return prelude(new Eta(CONFIG), { lookahead: true } as Options)
+    } catch (error) {
+      if (!String(error).includes('unknown option')) throw error
+    }
+  }
+
+  return {
+    [BASELINE]: async ({ template, locals }) =>
+      eta.render(template, {
+        ...helpers,
+        ...(await locals(rival, (query, graph) => query.withGraphFetched(`[${graph}]`, TUNED))),
+      }),
+    [PRELUDE]: prelude(new Eta(CONFIG)),
+    [REQUIRED]: prelude(new RequiredEta(CONFIG)),
+    [LOOKAHEAD]: lookahead(),
+    [DATALOADER]: async ({ template, locals }) =>
+      eta.renderAsync(`async-${template}`, {
+        ...helpers,
+        ...(await locals(rival, (query) => query)),
+        ...createLoaders(rival),
+      }),
+  }
+}
+
+function createLoaders({ User, Comment }: Models): object {
+  return {
+    users: new DataLoader(async (ids: readonly number[]) => {
+      const users = await User.query()
+        .findByIds([...ids])
+        .castTo<Row[]>()
+      const byId = new Map(users.map((user) => [user.id, user]))
+      return ids.map((id) => byId.get(id))
+    }),
+    featured: new DataLoader(async (ids: readonly number[]) => {
+      const comments = await Comment.query()
+        .whereIn('postId', [...ids])
+        .where('featured', 1)
+        .orderBy('id')
+        .castTo<Row[]>()
+      const byPost = new Map(ids.map((id) => [id, [] as Row[]]))
+      for (const comment of comments) byPost.get(comment.postId)!.push(comment)
+      return ids.map((id) => byPost.get(id))
+    }),
+  }
+}
