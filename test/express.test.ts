@@ -91,6 +91,23 @@ describe.each([
     )
   })
 
+  it.each([
+    [true, '', 'old'],
+    [false, '', 'new'],
+    [false, '&cache=true', 'new'],
+  ])(
+    'follows a view cache of %s if every render has `settings`%s',
+    async (isOn, more, expected) => {
+      const { text, folder } = await serve(
+        { 'page.eta': '<%= it.settings.theme %> <%~ include("part") %>', 'part.eta': 'old' },
+        { configure: ({ app }) => app.set('view cache', isOn) },
+      )
+      expect(await text(`/page?settings[theme]=dark${more}`)).toBe('dark old')
+      writeFileSync(join(folder, 'part.eta'), 'new')
+      expect(await text(`/page?settings[theme]=light${more}`)).toBe(`light ${expected}`)
+    },
+  )
+
   it('takes no option from the locals', async () => {
     const files = {
       'page.eta': '<%~ include("part") %>',

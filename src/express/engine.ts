@@ -37,7 +37,10 @@ export function createEngine(
     if (this && isObject(settings) && Reflect.get(settings, 'view') === this.constructor) {
       known.set(String(this.root), settings as Record<string, unknown>)
     }
-    const isCached = Boolean((request?.settings ?? known.get(String(this?.root)))?.['view cache'])
+    const app = request?.settings ?? known.get(String(this?.root))
+    // If every render hides them, the local `cache` remains, which Express fills in from the
+    // setting. A query string cannot make it `true`.
+    const isCached = app ? Boolean(app['view cache']) : Reflect.get(locals, 'cache') === true
 
     const given = [ownRoot() ?? [], this?.root ?? []].flat()
     const roots = given.filter(
