@@ -37,6 +37,17 @@ export default defineConfig(
       ],
     },
   },
+  {
+    files: ['.ci/**'],
+    languageOptions: {
+      globals: { console: false, fetch: false, process: false, structuredClone: false },
+    },
+  },
+  {
+    files: ['**/*.cjs'],
+    languageOptions: { sourceType: 'commonjs' },
+    rules: { '@typescript-eslint/no-require-imports': 'off' },
+  },
   layer('core', ['api', 'replay', 'objection', 'knex', 'eta', 'express']),
   layer('replay', ['api', 'objection', 'knex', 'eta', 'express']),
   layer('objection', ['api', 'replay', 'eta', 'express']),

@@ -1,15 +1,43 @@
-import { readFileSync } from 'node:fs'
 import { Eta, type TemplateFunction } from 'eta'
-import type { Report } from '../core/report.js'
+import type { BatchReport, Report } from '../core/report.js'
+import { PANEL } from './panel-template.js'
+
+interface Row {
+  batch: BatchReport
+  depth: number
+}
 
 let panel: { eta: Eta; template: TemplateFunction } | undefined
 
 /** Draws a report. It has an Eta of its own, since the app's may use other tags or no escaping. */
-export function drawPanel(report: Report): string {
+export function drawPanel({ batches, runs, duration }: Report): string {
   if (!panel) {
     const eta = new Eta()
-    const source = readFileSync(new URL('../../views/prelude-panel.eta', import.meta.url), 'utf8')
-    panel = { eta, template: eta.compile(source) }
+    panel = { eta, template: eta.compile(PANEL) }
   }
-  return panel.eta.render(panel.template, report)
+  const guesses = batches.filter(({ guess }) => guess)
+  const read = guesses.filter(({ guess }) => guess === 'read')
+  const hasGuesses = guesses.length > 0
+  const summary = [
+    plural(batches.length, 'batch', 'batches'),
+    ...(hasGuesses ? [`${read.length} of ${plural(guesses.length, 'guess', 'guesses')} read`] : []),
+    plural(runs, 'run', 'runs'),
+    `${duration.toFixed(1)} ms`,
+  ]
+  return panel.eta.render(panel.template, {
+    summary: summary.join(' · '),
+    hasGuesses,
+    rows: rowsUnder(batches, undefined, 0),
+    percent: (time: number) => ((time / duration) * 100 || 0).toFixed(1),
+  })
+}
+
+function plural(count: number, one: string, many: string): string {
+  return `${count} ${count === 1 ? one : many}`
+}
+
+function rowsUnder(batches: BatchReport[], parent: number | undefined, depth: number): Row[] {
+  return batches
+    .filter((batch) => batch.parent === parent)
+    .flatMap((batch) => [{ batch, depth }, ...rowsUnder(batches, batch.id, depth + 1)])
 }

@@ -1,14 +1,5 @@
-<%
-const plural = (count, one, many) => `${count} ${count === 1 ? one : many}`
-const percent = (time) => ((time / it.duration) * 100 || 0).toFixed(1)
-const guesses = it.batches.filter((batch) => batch.guess)
-const read = guesses.filter((batch) => batch.guess === 'read')
-const under = (parent, depth) =>
-  it.batches
-    .filter((batch) => batch.parent === parent)
-    .flatMap((batch) => [{ batch, depth }, ...under(batch.id, depth + 1)])
-%>
-<style>
+/** In a module, not a file of its own, so that bundlers carry it along. */
+export const PANEL: string = `<style>
   .prelude-panel, .prelude-panel :where(summary, table, tr, th, td) { all: revert; box-sizing: border-box }
   .prelude-panel { position: fixed; right: 12px; bottom: 12px; z-index: 2147483647; max-width: calc(100vw - 24px); max-height: 70vh; overflow: auto; border-radius: 8px; background: #1d2330; color: #e8ebf2; font: 12px/1.5 ui-monospace, monospace; box-shadow: 0 4px 18px #0005 }
   .prelude-panel summary { padding: 7px 12px; cursor: pointer }
@@ -22,18 +13,19 @@ const under = (parent, depth) =>
   .prelude-panel .prelude-failed { color: #ff9c8f }
 </style>
 <details class="prelude-panel">
-  <summary><%= plural(it.batches.length, 'batch', 'batches') %><%= guesses.length > 0 ? ` · ${read.length} of ${plural(guesses.length, 'guess', 'guesses')} read` : '' %> · <%= plural(it.runs, 'run', 'runs') %> · <%= it.duration.toFixed(1) %> ms</summary>
+  <summary><%= it.summary %></summary>
   <table>
-    <tr><th>Batch</th><th class="prelude-number">Records</th><th class="prelude-number">ms</th><th>When</th><%~ guesses.length > 0 ? '<th>Guess</th>' : '' %><th>Asked by</th></tr>
-    <% for (const { batch, depth } of under(undefined, 0)) { %>
+    <tr><th>Batch</th><th class="prelude-number">Records</th><th class="prelude-number">ms</th><th>When</th><%~ it.hasGuesses ? '<th>Guess</th>' : '' %><th>Asked by</th></tr>
+    <% for (const { batch, depth } of it.rows) { %>
     <tr<%~ 'error' in batch ? ' class="prelude-failed"' : '' %>>
       <td><%= depth > 0 ? '\u00a0'.repeat(Math.min(depth, 10) * 2 - 2) + '└ ' : '' %><%= batch.model %>.<%= batch.name %><%= 'error' in batch ? ' (failed)' : '' %></td>
       <td class="prelude-number"><%= batch.records %></td>
       <td class="prelude-number"><%= batch.duration.toFixed(1) %></td>
-      <td><svg aria-hidden="true"><rect<%~ batch.guess ? ` class="prelude-${batch.guess}"` : '' %> x="<%= percent(batch.start) %>%" width="<%= Math.max(1, percent(batch.duration)) %>%" height="9"/></svg></td>
-      <% if (guesses.length > 0) { %><td><%= batch.guess ?? '' %></td><% } %>
+      <td><svg aria-hidden="true"><rect<% if (batch.guess) { %> class="prelude-<%= batch.guess %>"<% } %> x="<%= it.percent(batch.start) %>%" width="<%= Math.max(1, it.percent(batch.duration)) %>%" height="9"/></svg></td>
+      <% if (it.hasGuesses) { %><td><%= batch.guess ?? '' %></td><% } %>
       <td class="prelude-dim"><%= batch.template ?? '' %></td>
     </tr>
     <% } %>
   </table>
 </details>
+`

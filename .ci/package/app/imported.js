@@ -1,0 +1,5 @@
+export * as eta from 'eta'
+export * as library from 'eta-prelude'
+export { default as express } from 'express'
+export { default as knex } from 'knex'
+export * as objection from 'objection'

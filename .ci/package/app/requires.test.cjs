@@ -1,0 +1,4 @@
+/* global test */
+const check = require('./app.cjs')
+
+test('a CommonJS app', () => check(require('./required.cjs')))

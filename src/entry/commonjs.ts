@@ -1,0 +1,5 @@
+import { claim } from './claim.js'
+
+export * from '../index.js'
+
+claim('commonjs')
