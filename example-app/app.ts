@@ -11,7 +11,7 @@ import { httpError, routes } from './routes.js'
 const folder = (path: string): string => fileURLToPath(new URL(path, import.meta.url))
 
 export function createApp({ debug }: { debug: boolean }): Express {
-  const views = createViews(new Eta({ views: folder('../views') }), { debug })
+  const views = createViews(new Eta({ views: folder('../views') }), { debug, lookahead: true })
 
   const app = express()
   app.engine('eta', views.engine)

@@ -35,6 +35,11 @@ it.runIf(executablePath)(
     expect(first.width).toBeGreaterThan(0)
     expect(last.x).toBeGreaterThan(first.x)
 
+    await page.reload()
+    await page.click('.prelude-panel summary')
+    expect(await page.innerText('.prelude-panel summary')).toContain('7 of 7 guesses read')
+    expect(await rows.filter({ hasText: /\sread\s/ }).count()).toBe(7)
+
     expect(await page.locator('a.edit').count()).toBe(3)
     await page.selectOption('select', '4')
     await Promise.all([page.waitForEvent('load'), page.click('text=Switch user')])

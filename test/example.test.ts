@@ -57,9 +57,12 @@ it('takes the same queries for a feed of 3 posts and of 300', async () => {
     [300, 268],
   ]) {
     const { agent, queries } = await blog(size)
-    const { text } = await agent.get('/').expect(200)
-    expect(text.match(/<article/g)).toHaveLength(shown)
-    expect(queries).toHaveLength(9)
+    // The second time, look-ahead starts them.
+    for (let visit = 0; visit < 2; visit++) {
+      const { text } = await agent.get('/').expect(200)
+      expect(text.match(/<article/g)).toHaveLength(shown)
+      expect(queries.splice(0)).toHaveLength(9)
+    }
   }
 })
 

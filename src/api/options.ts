@@ -11,6 +11,8 @@ export interface Options {
   scope?: (query: QueryBuilder<Model>, context: Context) => unknown
   /** Refuses to load a relation just because it is read. Default: false. */
   strict?: boolean
+  /** Starts the batches that a page's recent renders read, before it reads them. Default: false. */
+  lookahead?: boolean
   /** Stops further batches. The signals of all levels apply. */
   signal?: AbortSignal
   /** In milliseconds. Default: 30,000. */

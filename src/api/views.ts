@@ -1,8 +1,12 @@
+import { createHash } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Eta } from 'eta'
 import { describe, PreludeError } from '../core/errors.js'
+import { Lookahead } from '../core/lookahead/lookahead.js'
+import { Memory } from '../core/lookahead/memory.js'
 import { defaultSettings, withOptions, type Settings } from '../core/options.js'
 import { Registry } from '../core/registry.js'
+import type { Report } from '../core/report.js'
 import { Page } from '../eta/page.js'
 import { createCache, Templates, type Template } from '../eta/templates.js'
 import { createEngine, type Engine } from '../express/engine.js'
@@ -36,6 +40,22 @@ export function createViews(eta: Eta, options?: Options): Views {
   }
   const base = withOptions(defaultSettings, 'createViews()', options)
   const viewCache = createCache()
+  const memory = new Memory()
+
+  /** `page` tells this page from all others, for look-ahead. */
+  function createRender(settings: Settings, name: string, page: () => string): Render {
+    if (!settings.lookahead) return new Render(new Registry(settings), name)
+    // The guesses end before anyone sees the report, which they would go on changing.
+    const onReport = (report: Report): void => {
+      lookahead.end(report.error)
+      return settings.onReport?.(report)
+    }
+    const registry = new Registry({ ...settings, onReport })
+    const render = new Render(registry, name)
+    const lookahead = new Lookahead(registry, memory.of(page()), () => render.request)
+    registry.guesser = lookahead
+    return render
+  }
 
   async function start(
     caller: string,
@@ -47,10 +67,11 @@ export function createViews(eta: Eta, options?: Options): Views {
     if (typeof text !== 'string') {
       throw new PreludeError(`${caller} needs a string first, but got ${describe(text)}.`)
     }
-    const render = new Render(
-      new Registry(withOptions(base, caller, own)),
-      caller === 'render()' ? text : '(string)',
-    )
+    const settings = withOptions(base, caller, own)
+    const render =
+      caller === 'render()'
+        ? createRender(settings, text, () => text)
+        : createRender(settings, '(string)', () => createHash('sha256').update(text).digest('hex'))
     const templates = new Templates(eta)
     return new Page(eta, templates, render).complete(
       () => find(templates, text),
@@ -71,7 +92,7 @@ export function createViews(eta: Eta, options?: Options): Views {
       async ({ path, locals, roots, isCached, request }) => {
         const settings: Settings = request ? await request.applyTo(base) : base
         const templates = new Templates(eta, roots, isCached ? viewCache : undefined)
-        const render = new Render(new Registry(settings), templates.nameOf(path))
+        const render = createRender(settings, templates.nameOf(path), () => path)
         try {
           return await new Page(eta, templates, render).complete(
             () => templates.fromFile(path),

@@ -1,13 +1,15 @@
 import { performance } from 'node:perf_hooks'
 import { setImmediate } from 'node:timers/promises'
+import { callBatchFn } from './calls.js'
 import type { Collections } from './collections.js'
-import type { Entry } from './entries.js'
+import type { Collection, Entry } from './entries.js'
 import { PreludeError } from './errors.js'
-import { labelOf, orm, type Access, type BatchTools } from './fields.js'
+import { labelOf, orm, type Access, type BatchTools, type Field } from './fields.js'
+import type { Guessed, Guesser } from './guesser.js'
 import { argsKey } from './keys.js'
 import type { Limits, Request } from './limits.js'
-import { batchChannel, traced, type BatchReport } from './report.js'
-import { Failure, valuesOf } from './results.js'
+import type { BatchReport } from './report.js'
+import { Failure } from './results.js'
 import { copyData } from './shapes.js'
 import type { Slot } from './slot.js'
 import type { Class } from './values.js'
@@ -27,6 +29,8 @@ export interface BatchHost {
   readonly access: Access
   readonly limits: Limits
   readonly collections: Collections
+  readonly guesser: Guesser | undefined
+  openReport(field: Field, size: number, parent: number | undefined, by: BatchRequest): BatchReport
   loadAll(records: object[], name: string, args: unknown[], from: BatchRequest): Promise<unknown[]>
 }
 
@@ -42,35 +46,37 @@ export class Batch {
   readonly #host: BatchHost
   readonly #limits: Limits
   readonly #request: BatchRequest
-  readonly #report: BatchReport
+  readonly #home: Collection
+  #records: object[] = []
+  #guess: Guessed | undefined
+  /** From its start on. */
+  #report: BatchReport | undefined
+  #hasLoaded = false
+  #hasEnded = false
 
+  /** `home` is the collection of the record that asked. */
   constructor(
     host: BatchHost,
     readonly slot: Slot,
     args: readonly unknown[],
     request: BatchRequest,
-    place: { id: number; parent: number | undefined },
+    home: Collection,
   ) {
-    const { field } = slot
-    host.limits.countBatch(field, request)
+    const count = host.limits.countBatch(slot.field, request)
     this.#host = host
     this.#limits = host.limits
     this.#request = request
-    this.#report = {
-      id: place.id,
-      parent: request.from ? request.from.#report.id : place.parent,
-      model: field.model,
-      name: field.name,
-      records: 0,
-      template: request.template,
-      start: performance.now() - (request.log?.start ?? 0),
-      duration: 0,
-    }
-    request.log?.batches.push(this.#report)
-    const start = performance.now()
-    this.done = host.limits.guard(this.#run(args), field, request).then(() => {
-      this.#report.duration = performance.now() - start
-    })
+    this.#home = home
+    const snapshot = args.length > 0 ? copyData(args) : args
+    this.done = this.#run(args, snapshot, count % YIELD_EVERY === 0 ? setImmediate() : undefined)
+  }
+
+  /** Ends at once, if a guess has the values. */
+  takeGuess(): boolean {
+    this.#start()
+    const values = this.#guess?.values
+    if (values) this.#end(values)
+    return this.#hasEnded
   }
 
   /** Notes that this batch waits for another, unless that would wait forever. */
@@ -97,65 +103,80 @@ export class Batch {
     return undefined
   }
 
-  async #run(given: readonly unknown[]): Promise<void> {
-    const { slot, members, held } = this
-    const { field } = slot
-    const snapshot = given.length > 0 ? copyData(given) : given
-    await (this.#report.id % YIELD_EVERY === 0 ? setImmediate() : undefined)
+  async #run(
+    given: readonly unknown[],
+    snapshot: readonly unknown[],
+    turn: Promise<void> | undefined,
+  ): Promise<void> {
+    await turn
+    if (this.#hasEnded) return
+    await this.#limits.guard(this.#load(given, snapshot), this.slot.field, this.#request)
+    const report = this.#report
+    if (!report || this.#guess) return
+    report.duration = performance.now() - (this.#request.log?.start ?? 0) - report.start
+  }
+
+  #start(): void {
+    if (this.started) return
+    this.started = true
+    this.#records = this.members.map(({ object }) => object)
+    if (this.slot.argsKey !== '') return
+    this.#guess = this.#host.guesser?.claim(this.slot.field, this.#records, this.#request)
+    this.#report = this.#guess?.report
+  }
+
+  async #load(given: readonly unknown[], snapshot: readonly unknown[]): Promise<void> {
+    const host = this.#host
+    const limits = this.#limits
+    const request = this.#request
+    const { field } = this.slot
     // The caller may have reused an options object for its next load meanwhile.
     const args = argsKey(given) === this.slot.argsKey ? given : snapshot
-    this.started = true
-    this.#report.records = members.length
-
-    const size = Math.min(field.batchSize ?? Infinity, members.length)
-    let values: unknown[] = []
-    for (let start = 0; start < members.length; start += size) {
-      this.#limits.check()
-      const part = size < members.length ? members.slice(start, start + size) : members
-      const records = part.map(({ object }) => object)
-      const next = await this.#call(records, args)
-      if (start === 0) values = next
-      else for (const value of next) values.push(value)
+    this.#start()
+    if (this.#guess) {
+      limits.check()
+      await host.guesser!.waitFor(this.#guess)
+      limits.check()
+      if (this.takeGuess()) return
+      this.#guess = undefined
     }
+    const parent = request.from ? request.from.#report!.id : this.#home.batch
+    const report = (this.#report = host.openReport(field, this.#records.length, parent, request))
+    const toolsFor = (records: object[], owner: Class): Omit<BatchTools, 'signal'> => ({
+      args,
+      context: host.access.context,
+      query: (model) => orm.query(model, owner, host.access),
+      load: (name, ...rest) => {
+        this.#hasLoaded = true
+        return host.loadAll(records.slice(), name, rest, { ...request, from: this })
+      },
+    })
+    this.#end(await callBatchFn(field, this.#records, { limits, report, toolsFor }))
+  }
+
+  #end(values: unknown[]): void {
+    const { slot, members, held } = this
+    const { field } = slot
+    const { collections, guesser } = this.#host
+    const report = this.#report!
+    this.#hasEnded = true
     members.forEach((entry, index) => {
       const value = values[index]
       // `clear` or `prime` may have overtaken this batch.
       if (entry.get(slot) === this) entry.set(slot, value)
       if (!(value instanceof Failure)) return
-      this.#report.error ??= value.error
+      report.error ??= value.error
       values[index] = undefined
     })
     this.#waitsFor.clear()
-    const collection = this.#host.collections.add(held.concat(values), 'loaded', this.#report.id)
+    const wasGuessed = this.#guess !== undefined
+    const isSpecial = this.#hasLoaded || slot.argsKey !== ''
+    const records = this.#records
+    const path = guesser?.learn({ field, records, home: this.#home, isSpecial, wasGuessed })
+    const collection = collections.add(held.concat(values), 'loaded', report.id, path)
     this.#limits.countRecords(collection.members.length, field, this.#request)
+    if (!wasGuessed) guesser?.follow(collection)
     members.length = held.length = 0
-  }
-
-  /** A value or a Failure for each record. */
-  async #call(records: object[], args: readonly unknown[]): Promise<unknown[]> {
-    const { field } = this.slot
-    const { id, parent, model, name, template } = this.#report
-    const given = records.slice()
-    try {
-      const message = { id, parent, model, name, template, records: records.length }
-      const result = await traced(batchChannel, message, async () =>
-        field.batchFn(given, this.#tools(given, records[0]!.constructor as Class, args)),
-      )
-      return valuesOf(field, result, records, given)
-    } catch (error) {
-      return records.map(() => new Failure(error))
-    }
-  }
-
-  #tools(records: object[], owner: Class, args: readonly unknown[]): BatchTools {
-    const host = this.#host
-    const tools: Omit<BatchTools, 'signal'> = {
-      args,
-      context: host.access.context,
-      query: (model) => orm.query(model, owner, host.access),
-      load: (name, ...rest) =>
-        host.loadAll(records.slice(), name, rest, { ...this.#request, from: this }),
-    }
-    return this.#limits.addSignalTo(tools)
+    this.#records = []
   }
 }

@@ -3,6 +3,8 @@ import { fieldsOf } from './fields.js'
 import { findRecords, visitRecords } from './search.js'
 import { getterOf } from './values.js'
 
+type Pending = [values: readonly unknown[], path: Collection['path']]
+
 /** Knows, for every record of a render, which others to load along with it. */
 export class Collections {
   /** Own `undefined` properties, left by class fields, that hide a prelude or relation. */
@@ -15,10 +17,17 @@ export class Collections {
   }
 
   /** Makes the records in `values` a collection, and likewise what they hold under each name. */
-  add(values: readonly unknown[], source: Collection['source'], batch?: number): Collection {
-    const pending: (readonly unknown[])[] = []
-    const collection = this.#collect(values, source, batch, pending)
-    for (const held of pending) this.#collect(held, 'loaded', batch, pending)
+  add(
+    values: readonly unknown[],
+    source: Collection['source'],
+    batch?: number,
+    path?: Collection['path'],
+  ): Collection {
+    const pending: Pending[] = []
+    const collection = this.#collect(values, { members: [], source, batch, path }, pending)
+    for (const [held, path] of pending) {
+      this.#collect(held, { members: [], source: 'loaded', batch, path }, pending)
+    }
     return collection
   }
 
@@ -53,15 +62,9 @@ export class Collections {
     return lists
   }
 
-  #collect(
-    values: readonly unknown[],
-    source: Collection['source'],
-    batch: number | undefined,
-    pending: (readonly unknown[])[],
-  ): Collection {
+  #collect(values: readonly unknown[], collection: Collection, pending: Pending[]): Collection {
     const search = ++this.#searches
-    const collection: Collection = { members: [], source, batch }
-    const { members } = collection
+    const { members, source, batch, path } = collection
     let hasNews = false
     visitRecords(
       values,
@@ -83,7 +86,9 @@ export class Collections {
     for (const entry of members) {
       if (!entry.home || entry.home.members.length < members.length) entry.home = collection
     }
-    if (hasNews) pending.push(...this.#heldBy(members, batch === undefined))
+    for (const [name, held] of hasNews ? this.#heldBy(members, batch === undefined) : []) {
+      pending.push([held, path && [...path, { name }]])
+    }
     return collection
   }
 
@@ -91,7 +96,7 @@ export class Collections {
    * What the records hold themselves, by property name. Looking out for own getters is slow, and
    * only the app's records need it: a batch returns its own, outside any run.
    */
-  #heldBy(members: Entry[], avoidsGetters: boolean): Iterable<unknown[]> {
+  #heldBy(members: Entry[], avoidsGetters: boolean): Map<string, unknown[]> {
     const held = new Map<string, unknown[]>()
     for (const { object } of members) {
       const record = object as Record<string, unknown>
@@ -107,7 +112,7 @@ export class Collections {
         }
       }
     }
-    return held.values()
+    return held
   }
 }
 

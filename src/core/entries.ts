@@ -4,6 +4,12 @@ import { Tag } from './tags.js'
 /** What `Entry.get` gives for a value that is not there yet. */
 export const MISSING: unique symbol = Symbol('missing')
 
+/** The name of a local or of a record's own property, or with `model`, of a prelude or relation. */
+export interface Step {
+  readonly name: string
+  readonly model?: string
+}
+
 /** Records that load together. */
 export interface Collection {
   readonly members: Entry[]
@@ -14,6 +20,8 @@ export interface Collection {
   readonly source: 'given' | 'met' | 'loaded'
   /** The id of the batch that these records hang under. */
   readonly batch: number | undefined
+  /** Under look-ahead: the way to these records from the locals, if names alone lead there. */
+  readonly path: readonly Step[] | undefined
 }
 
 /** A value under a slot, in a linked list. */

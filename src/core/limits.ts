@@ -45,21 +45,27 @@ export class Limits {
     return Object.defineProperty(object, 'signal', signalProperty) as T & { signal: AbortSignal }
   }
 
+  get hasEnded(): boolean {
+    return this.#ended !== undefined
+  }
+
   deadline(): number {
     return performance.now() + this.#settings.timeout
   }
 
   /** Throws if the work has been ended. */
   check(): void {
-    for (const signal of this.#settings.signals) if (signal.aborted) this.#end(signal.reason)
+    for (const signal of this.#settings.signals) if (signal.aborted) this.end(signal.reason)
     if (this.#ended) throw this.#ended.reason
   }
 
-  countBatch(field: Field, request: Request): void {
+  /** Returns how many there have been. */
+  countBatch(field: Field, request: Request): number {
     if (++this.#batches > this.#settings.maxBatches) this.#exceed('maxBatches', field, request)
     // Batches that never yield to a timer would outrun the one in `guard`.
     if (performance.now() > request.deadline) this.#exceed('timeout', field, request)
     this.check()
+    return this.#batches
   }
 
   countRecords(count: number, field: Field, request: Request): void {
@@ -75,12 +81,12 @@ export class Limits {
         ? setTimeout(() => this.#exceed('timeout', field, request), delay)
         : undefined
     const listeners = this.#settings.signals.map((signal) =>
-      onAbort(signal, () => this.#end(signal.reason)),
+      onAbort(signal, () => this.end(signal.reason)),
     )
     let release = (): void => {}
     await new Promise<void>((resolve) => {
       this.#waiting.add((release = resolve))
-      work.then(resolve, (error: unknown) => this.#end(error))
+      work.then(resolve, (error: unknown) => this.end(error))
     })
     this.#waiting.delete(release)
     clearTimeout(timer)
@@ -92,7 +98,7 @@ export class Limits {
       option === 'timeout'
         ? 'Speed up that batch'
         : 'Look for a walk that never ends, or for arguments that differ for every record'
-    this.#end(
+    this.end(
       new LimitError(
         option,
         `${labelOf(field)} went past ${option} (${this.#settings[option]})` +
@@ -101,7 +107,7 @@ export class Limits {
     )
   }
 
-  #end(reason: unknown): void {
+  end(reason: unknown): void {
     this.#ended ??= { reason }
     this.#controller?.abort(this.#ended.reason)
     for (const release of this.#waiting) release()

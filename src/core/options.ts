@@ -8,6 +8,7 @@ export interface Settings {
   context?: object
   scopes: readonly AnyFunction[]
   strict: boolean
+  lookahead: boolean
   signals: readonly AbortSignal[]
   timeout: number
   maxBatches: number
@@ -20,6 +21,7 @@ export interface Settings {
 export const defaultSettings: Settings = {
   scopes: [],
   strict: false,
+  lookahead: false,
   signals: [],
   timeout: 30_000,
   maxBatches: 1_000,
@@ -43,6 +45,7 @@ const settingRules: Record<string, Rule> = {
   context: anObject,
   scope: aFunction,
   strict: aBoolean,
+  lookahead: aBoolean,
   signal: ['an AbortSignal', (value) => value instanceof AbortSignal],
   timeout: ['milliseconds above 0', (value) => typeof value === 'number' && value > 0],
   maxBatches: aCount,

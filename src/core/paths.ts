@@ -67,7 +67,7 @@ export function advance(
     const values: unknown[] = []
     for (const record of owners) {
       const slot = registry.slot(requireField(record, name), isLast ? args : [])
-      const value = registry.peek(record, slot)
+      const value = registry.find(record, slot)
       if (value === MISSING) {
         registry.request(record, slot, isLast ? args : [], request).forEach(batches.add, batches)
       } else {

@@ -1,53 +1,66 @@
+import { performance } from 'node:perf_hooks'
+import { withReader } from './accessors.js'
 import { Batch, type BatchHost, type BatchRequest } from './batch.js'
 import { Collections } from './collections.js'
-import { Entries, MISSING, type Entry } from './entries.js'
+import { Entries, MISSING, type Collection, type Entry } from './entries.js'
 import { PreludeError } from './errors.js'
 import { fieldsOf, labelOf, orm, requireField, type Access, type Field } from './fields.js'
-import { argsKey, valueKey } from './keys.js'
+import type { Guesser } from './guesser.js'
+import { Held } from './held.js'
+import { argsKey } from './keys.js'
 import { Limits } from './limits.js'
 import { NPlusOneWatch, type Miss } from './n-plus-one.js'
 import type { Settings } from './options.js'
-import { findPreloaded } from './preloaded.js'
+import type { BatchReport } from './report.js'
 import { Failure } from './results.js'
 import { Slot } from './slot.js'
-import { getterOf, ownValue, type Class } from './values.js'
+import { getterOf, type Class } from './values.js'
 
 /** Holds all that one render, request or job has loaded, and starts batches for the rest. */
 export class Registry implements BatchHost {
   readonly access: Access
+  readonly held: Held
   readonly entries = new Entries()
   readonly collections = new Collections(this.entries)
   /** `clear` replaces these two, so they must not be kept across an `await`. */
   limits: Limits
   nPlusOne: NPlusOneWatch
+  /** Only under `lookahead`. */
+  guesser: Guesser | undefined
   readonly #slots = new Map<Field, Map<string, Slot>>()
   /** The latest batch of each slot and origin, which loads of the same tick may join. */
   readonly #latest = new Map<Slot, Map<string, Batch>>()
   /** Values from `prime`. Those of one name become a collection at the next miss. */
   readonly #primed = new Map<Field, unknown[]>()
+  /** Batches that `peek` began for a miss, whose `request` is about to follow. */
+  #begun: Batch[] | undefined
   #batchCount = 0
-  #stamp: string | undefined
 
   /** With `reload`, values that the records hold already do not count. */
   constructor(
     readonly settings: Settings,
-    readonly reload: boolean = false,
+    reload: boolean = false,
   ) {
     this.access = { db: settings.db, context: settings.context ?? {}, scopes: settings.scopes }
+    this.held = new Held(this.access, reload)
     this.limits = new Limits(settings)
     this.nPlusOne = new NPlusOneWatch(settings)
   }
 
   get stamp(): string {
-    return (this.#stamp ??= valueKey(this.access))
+    return this.held.stamp
   }
 
   /** Makes the records under each local a collection. */
   addLocals(locals: object): void {
-    for (const key of Object.keys(locals)) {
-      const value: unknown = getterOf(locals, key) ? undefined : Reflect.get(locals, key)
-      if (typeof value === 'object' && value !== null) this.collections.add([value], 'given')
+    const { collections, guesser } = this
+    const added: Collection[] = []
+    for (const name of Object.keys(locals)) {
+      const value: unknown = getterOf(locals, name) ? undefined : Reflect.get(locals, name)
+      if (typeof value !== 'object' || value === null) continue
+      added.push(collections.add([value], 'given', undefined, guesser && [{ name }]))
     }
+    guesser?.begin(added)
   }
 
   slot(field: Field, args: readonly unknown[]): Slot {
@@ -64,25 +77,47 @@ export class Registry implements BatchHost {
     return slot
   }
 
-  /** The record's value, a Failure, or MISSING. */
+  /** A template's read: as `find`, but a guess that has arrived spares it the miss. */
   peek(record: object, slot: Slot): unknown {
+    const value = this.find(record, slot)
+    return value === MISSING && this.guesser ? this.#takeGuess(record, slot, this.guesser) : value
+  }
+
+  /** The record's value, a Failure, or MISSING. */
+  find(record: object, slot: Slot): unknown {
     slot.noteRead(record)
     const entry = this.entries.of(record)
     const value = entry.get(slot)
     if (value !== MISSING) return value instanceof Batch ? MISSING : value
-    const own = this.#own(record, slot)
+    const own = this.held.own(record, slot.field)
     if (own !== undefined) return own
-    if (this.#preloaded(record, slot)) this.#adoptPreloaded(entry, slot)
+    if (this.held.preloaded(record, slot.field, slot.argsKey)) this.#adoptPreloaded(entry, slot)
     return entry.get(slot)
   }
 
   /** Starts what it takes to load a MISSING value, and returns the batches to wait for. */
   request(record: object, slot: Slot, args: readonly unknown[], request: BatchRequest): Batch[] {
+    const begun = this.#begun
+    this.#begun = undefined
+    if (begun?.[0]?.slot === slot) return begun
     const entry = this.entries.of(record)
     const loading = entry.get(slot)
     const batches = loading instanceof Batch ? [loading] : this.#start(entry, slot, args, request)
     request.from?.waitFor(entry.get(slot) as Batch)
     return batches
+  }
+
+  openReport(
+    { model, name }: Field,
+    records: number,
+    parent: number | undefined,
+    { template, log }: BatchRequest,
+  ): BatchReport {
+    const id = ++this.#batchCount
+    const start = performance.now() - (log?.start ?? 0)
+    const report = { id, parent, model, name, records, template, start, duration: 0 }
+    log?.batches.push(report)
+    return report
   }
 
   /** Loads one record's value or Failure, for a caller that can await it. */
@@ -91,14 +126,14 @@ export class Registry implements BatchHost {
     for (;;) {
       this.limits.check()
       const slot = this.slot(field, args)
-      const value = this.peek(record, slot)
+      const value = this.find(record, slot)
       if (value !== MISSING) return value
       const isNew = this.entries.of(record).get(slot) === MISSING
       await settled(this.request(record, slot, args, request))
       this.limits.check()
       if (isNew) this.nPlusOne.report()
       // Read from this slot: the caller may have changed its arguments since.
-      const loaded = this.peek(record, slot)
+      const loaded = this.find(record, slot)
       if (loaded !== MISSING) return loaded
     }
   }
@@ -122,7 +157,7 @@ export class Registry implements BatchHost {
       const batches = new Set<Batch>()
       const values = records.map((record) => {
         const slot = this.slot(requireField(record, name), args)
-        const value = this.peek(record, slot)
+        const value = this.find(record, slot)
         if (value === MISSING) {
           this.request(record, slot, args, request).forEach(batches.add, batches)
         }
@@ -146,7 +181,29 @@ export class Registry implements BatchHost {
     this.nPlusOne = new NPlusOneWatch(this.settings)
   }
 
+  /** Does all that a miss does, but without stopping the run if guesses fill its batches. */
+  #takeGuess(record: object, slot: Slot, guesser: Guesser): unknown {
+    const { field } = slot
+    const entry = this.entries.of(record)
+    const isRefused = field.type === 'relation' && this.settings.strict
+    if (isRefused || slot.argsKey !== '' || entry.get(slot) !== MISSING) return MISSING
+    if (!guesser.hasValueFor(record, field)) return MISSING
+    const hidden = this.collections.hidden.length
+    try {
+      const batches = (this.#begun = this.#start(entry, slot, [], guesser.request()))
+      if (!withReader(undefined, () => batches.every((batch) => batch.takeGuess()))) return MISSING
+    } catch (error) {
+      // A template could catch it here. The miss ends the render with it.
+      this.limits.end(error)
+    }
+    // Outside code that is under way would not see past the class fields of the new records.
+    if (this.limits.hasEnded || this.collections.hidden.length > hidden) return MISSING
+    this.#begun = undefined
+    return entry.get(slot)
+  }
+
   #start(entry: Entry, slot: Slot, args: readonly unknown[], request: BatchRequest): Batch[] {
+    if (!request.from) this.guesser?.review()
     for (const primed of this.#primed.values()) this.collections.add(primed, 'loaded')
     this.#primed.clear()
     const { field } = slot
@@ -165,15 +222,14 @@ export class Registry implements BatchHost {
         const type = object.constructor as Class
         if (peer.get(slot) !== MISSING) continue
         if (type !== ownType && fieldsOf(object)?.get(field.name) !== field) continue
-        const own = this.#own(object, slot)
-        const kept = this.#preloaded(object, slot)
-        if (own !== undefined || kept) {
-          held.push(own ?? kept?.value)
+        const kept = this.held.either(object, field, slot.argsKey)
+        if (kept) {
+          held.push(kept.value)
           continue
         }
         let batch = byClass.get(type)
         if (!batch) {
-          batch = this.#openBatch(slot, orm.originOf(type, this.access), args, request, home.batch)
+          batch = this.#openBatch(slot, orm.originOf(type, this.access), args, request, home)
           byClass.set(type, batch)
         }
         batch.members.push(peer)
@@ -190,36 +246,30 @@ export class Registry implements BatchHost {
     origin: string,
     args: readonly unknown[],
     request: BatchRequest,
-    parent: number | undefined,
+    home: Collection,
   ): Batch {
     const latest = this.#latest.get(slot) ?? new Map<string, Batch>()
     let batch = latest.get(origin)
     if (!batch || batch.started) {
-      batch = new Batch(this, slot, args, request, { id: ++this.#batchCount, parent })
+      batch = new Batch(this, slot, args, request, home)
       this.#latest.set(slot, latest.set(origin, batch))
     }
     return batch
   }
 
-  #own(record: object, { field }: Slot): unknown {
-    return this.reload || field.type === 'method' ? undefined : ownValue(record, field.name)
-  }
-
-  #preloaded(record: object, slot: Slot): { value: unknown } | undefined {
-    const kept = this.reload ? undefined : findPreloaded(record, slot.field.name, slot.argsKey)
-    return kept && kept.stamp === this.stamp ? kept : undefined
-  }
-
   /** Takes over the preloaded values of a whole collection, so that what is under them batches. */
   #adoptPreloaded(entry: Entry, slot: Slot): void {
     const adopted: unknown[] = []
-    for (const peer of [entry, ...this.collections.homeOf(entry).members]) {
-      const kept = peer.get(slot) === MISSING && this.#preloaded(peer.object, slot)
+    const { field, argsKey } = slot
+    const home = this.collections.homeOf(entry)
+    for (const peer of [entry, ...home.members]) {
+      const kept = peer.get(slot) === MISSING && this.held.preloaded(peer.object, field, argsKey)
       if (!kept) continue
       peer.set(slot, kept.value)
       adopted.push(kept.value)
     }
-    this.collections.add(adopted, 'loaded')
+    const path = home.path && [...home.path, { model: field.model, name: field.name }]
+    this.collections.add(adopted, 'loaded', undefined, path)
   }
 }
 

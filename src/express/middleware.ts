@@ -46,8 +46,12 @@ export class RequestOptions {
       // Proxies refuse large headers.
       ...batches
         .slice(0, 20)
-        .map(({ id, model, name, records, duration }) =>
-          metric(`prelude-${id}`, duration, `${model}.${name} (${records})`),
+        .map(({ id, model, name, records, duration, guess }) =>
+          metric(
+            `prelude-${id}`,
+            duration,
+            `${model}.${name} (${records})${guess ? `, guess ${guess}` : ''}`,
+          ),
         ),
     ]
     this.#response.appendHeader('Server-Timing', metrics.join(', '))
