@@ -16,7 +16,11 @@ export function checkHosts(folder, away) {
   cpSync('.ci/package/app', folder, { recursive: true })
   for (const file of ['imports.js', 'mixes.js', 'mixes.cjs']) assertRuns(file, folder)
   checkBundles(folder, away)
-  checkJest(folder)
+
+  const objection = readFileSync(join(folder, 'node_modules/objection/package.json'), 'utf8')
+  const isObjectionModule = JSON.parse(objection).type === 'module'
+  checkJest(folder, isObjectionModule)
+  if (!isObjectionModule) checkSecondCopy(folder)
 }
 
 /** A bundle runs with nothing beside it but the app's views and the database's driver. */
@@ -37,24 +41,24 @@ function checkBundles(folder, away) {
   }
 }
 
-function checkJest(folder) {
-  const withModules = (...args) => node(['--experimental-vm-modules', JEST, ...args], folder)
-  withModules('imports')
+const jestWithModules = (args, cwd) => node(['--experimental-vm-modules', JEST, ...args], cwd)
 
-  const objection = readFileSync(join(folder, 'node_modules/objection/package.json'), 'utf8')
-  if (JSON.parse(objection).type === 'module') {
+function checkJest(folder, isObjectionModule) {
+  jestWithModules(['imports'], folder)
+  if (isObjectionModule) {
     const files = blocksOf(manual, 'cjs').map((code) => [/^\/\/ (.*)/.exec(code)[1], code])
     writeFiles(folder, Object.fromEntries(files))
-    node([JEST, 'requires'], folder)
-    return
   }
   node([JEST, 'requires'], folder)
+}
 
-  // Both ways at once give one copy, or a clear error whose remedy works.
-  try {
-    withModules('mixes')
-  } catch (error) {
-    assert.match(error.message, /eta-prelude was loaded by both import and require/)
+/** Where `require` cannot load an ES module, a second copy is refused, and the remedy works. */
+function checkSecondCopy(folder) {
+  for (const file of ['mixes.js', 'mixes.cjs']) {
+    assert.throws(
+      () => node(['--no-experimental-require-module', file], folder),
+      /PreludeError: eta-prelude was loaded by both import and require/,
+    )
   }
-  withModules('mixes', '--config', blocksOf(manual, 'json')[0].trim())
+  jestWithModules(['mixes', '--config', blocksOf(manual, 'json')[0].trim()], folder)
 }

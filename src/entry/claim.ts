@@ -18,5 +18,5 @@ export function claim(build: 'module' | 'commonjs'): void {
         `moduleNameMapper: { '^eta-prelude$': '<rootDir>/node_modules/eta-prelude/dist/index.cjs' }.`,
     )
   }
-  Object.defineProperty(globalThis, LOADED, { value: build, configurable: true })
+  Reflect.defineProperty(globalThis, LOADED, { value: build, configurable: true })
 }
