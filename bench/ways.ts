@@ -44,9 +44,10 @@ export function createWays(library: Library, db: Knex): Record<string, Way | und
       views.render(template, { ...helpers, ...(await locals(lazy, (query) => query)) })
   }
 
+  /** A build from `--dist` may not have the option. */
   function lookahead(): Way | undefined {
     try {
-      return prelude(new Eta(CONFIG), { lookahead: true } as Options)
+      return prelude(new Eta(CONFIG), { lookahead: true })
     } catch (error) {
       if (!String(error).includes('unknown option')) throw error
     }
