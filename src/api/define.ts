@@ -1,5 +1,7 @@
 import { createField, install, type Definition } from '../core/define.js'
 import { adoptLoader } from '../objection/loaders/definition.js'
+import { perDatabase } from '../objection/models/databases.js'
+import type { Naming, Spelt } from '../objection/spelling.js'
 import type { ArgsOf, BatchFunction, NameOf, ValueOf } from '../objection/types.js'
 
 export interface PreludeOptions<T> {
@@ -13,9 +15,10 @@ type MethodName<R> = {
   [K in NameOf<R>]-?: NonNullable<R[K]> extends (...args: never[]) => unknown ? K : never
 }[NameOf<R>]
 type PropertyName<R> = Exclude<NameOf<R>, MethodName<R>>
+type ModelOf<R, Mappings> = (abstract new (...args: never[]) => R) & { relationMappings?: Mappings }
 
 function define(definition: Definition): void {
-  install(definition.model, adoptLoader(definition.model, createField(definition)))
+  install(definition.model, perDatabase(adoptLoader(definition.model, createField(definition))))
 }
 
 /**
@@ -27,10 +30,15 @@ function define(definition: Definition): void {
  *   return groupBy(await batch.query(Comment).whereIn('postId', ids).where('featured', true), 'postId')
  * }, { default: [] })
  */
-export function definePrelude<R extends object, K extends PropertyName<R>>(
-  model: abstract new (...args: never[]) => R,
-  name: K,
-  batchFn: BatchFunction<NoInfer<R>, NoInfer<R[K]>>,
+export function definePrelude<
+  R extends object,
+  K extends PropertyName<R>,
+  Name extends string = string,
+  Mappings = unknown,
+>(
+  model: ModelOf<R, Mappings>,
+  name: K & NoInfer<Spelt<Name, R, Mappings>>,
+  batchFn: BatchFunction<NoInfer<R>, NoInfer<R[K]>> | Naming<Name>,
   options?: PreludeOptions<NoInfer<R[K]>>,
 ): void {
   define({ model, name, type: 'property', batchFn: batchFn as never, options })
@@ -42,10 +50,15 @@ export function definePrelude<R extends object, K extends PropertyName<R>>(
  * @example
  * definePreludeMethod(Post, 'editableBy', (posts, { args: [user] }) => permissions.canEdit(user, posts))
  */
-export function definePreludeMethod<R extends object, K extends MethodName<R>>(
-  model: abstract new (...args: never[]) => R,
-  name: K,
-  batchFn: BatchFunction<NoInfer<R>, NoInfer<ValueOf<R, K>>, NoInfer<ArgsOf<R, K>>>,
+export function definePreludeMethod<
+  R extends object,
+  K extends MethodName<R>,
+  Name extends string = string,
+  Mappings = unknown,
+>(
+  model: ModelOf<R, Mappings>,
+  name: K & NoInfer<Spelt<Name, R, Mappings>>,
+  batchFn: BatchFunction<NoInfer<R>, NoInfer<ValueOf<R, K>>, NoInfer<ArgsOf<R, K>>> | Naming<Name>,
   options?: PreludeOptions<NoInfer<ValueOf<R, K>>>,
 ): void {
   define({ model, name, type: 'method', batchFn: batchFn as never, options })

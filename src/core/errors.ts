@@ -15,7 +15,7 @@ export class BatchError extends PreludeError {
   readonly model: string
   readonly prelude: string
   readonly template: string | undefined
-  /** 400 when the cause is a bad page request. */
+  /** The cause's HTTP status, such as 400 for a bad page request or a hook's 403. */
   readonly status: number | undefined
 
   constructor(
@@ -29,8 +29,16 @@ export class BatchError extends PreludeError {
     this.model = place.model
     this.prelude = place.prelude
     this.template = place.template
-    this.status = cause instanceof PageRequestError ? cause.status : undefined
+    this.status = statusOf(cause)
   }
+}
+
+/** As Express reads it from an error. */
+function statusOf(error: unknown): number | undefined {
+  const { status, statusCode } = Object(error) as Record<string, unknown>
+  return [status, statusCode].find(
+    (code): code is number => typeof code === 'number' && code >= 400 && code < 600,
+  )
 }
 
 /** A render went past `maxBatches`, `maxRecords` or `timeout`. */

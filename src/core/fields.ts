@@ -40,7 +40,7 @@ export interface Orm {
   /** Whether a database, a model or a query runs in a transaction. False for any other value. */
   inTransaction(target: unknown): boolean
   /** In development: a template read this name of a record, and got `undefined`, `null` or `[]`. */
-  checkEmpty?(record: object, name: string): void
+  checkEmpty(record: object, name: string): void
 }
 
 export let orm: Orm

@@ -1,4 +1,26 @@
+import { fieldsOf } from './fields.js'
 import { isObject, isPlainObject } from './values.js'
+
+/** An object that is none of those that drivers take for a value. */
+export function isWrapper(value: unknown): value is object {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    !(value instanceof Date || value instanceof Uint8Array || Array.isArray(value))
+  )
+}
+
+/** The value that an id object stands for, if it can tell. A record stands for itself. */
+export function unwrap(value: unknown): unknown {
+  if (!isWrapper(value) || fieldsOf(value)) return value
+  for (const name of ['toPostgres', 'toJSON', 'valueOf', 'toString']) {
+    const method: unknown = Reflect.get(value, name)
+    if (typeof method !== 'function' || method === Reflect.get(Object.prototype, name)) continue
+    const plain: unknown = method.call(value, ...(name === 'toPostgres' ? [unwrap] : []))
+    if (!isWrapper(plain)) return plain
+  }
+  return value
+}
 
 /** One Map key for every spelling of a database key: `1`, `'1'` and `1n`, bytes, a tuple. */
 export function idKey(id: unknown): unknown {
@@ -16,7 +38,10 @@ export function idKey(id: unknown): unknown {
   }
   if (id instanceof Date) return id.getTime()
   if (id instanceof Uint8Array) return `\0${Buffer.from(id).toString('hex')}`
-  if (!Array.isArray(id)) return id
+  if (!Array.isArray(id)) {
+    const plain = unwrap(id)
+    return plain === id ? id : idKey(plain)
+  }
   return id.length === 1 ? idKey(id[0]) : `\0${JSON.stringify(id.map(idKey))}`
 }
 

@@ -1,10 +1,13 @@
+import { Model } from 'objection'
 import { useOrm } from '../core/fields.js'
-import { hookIntoObjection } from './models/accessors.js'
+import type { ModelClass } from './internals.js'
+import { hookInto } from './models/accessors.js'
 import { objectionOrm } from './models/orm.js'
-import { scopeJoinedTables } from './scope/scope.js'
+import { markSelected } from './models/selected.js'
 
 export function connectObjection(): void {
+  const base = Model as unknown as ModelClass
   useOrm(objectionOrm)
-  hookIntoObjection()
-  scopeJoinedTables()
+  hookInto(base)
+  markSelected(base)
 }

@@ -4,11 +4,13 @@
  */
 
 export type Row = Record<string, unknown>
-export type Raw = { toSQL(): unknown }
+export type Raw = { toSQL(): { sql: string } }
 
 export interface Knex {
   client: { dialect: string; driverName: string }
   raw(sql: string, bindings?: readonly unknown[]): Raw
+  queryBuilder(): Sql
+  $$objection?: { boundModels: Map<string, ModelClass> }
 }
 
 export interface Statement {
@@ -26,9 +28,10 @@ export interface Sql extends PromiseLike<Row[]> {
   _cancelOnTimeout?: boolean
   clone(): Sql
   as(alias: string): Sql
-  from(source: Sql): Sql
+  from(source: Sql | string): Sql
   select(...columns: unknown[]): Sql
-  where(condition: Raw | ((group: Sql) => void)): Sql
+  where(condition: Raw | false | ((group: Sql) => void)): Sql
+  having(condition: (group: Sql) => void): Sql
   whereIn(columns: unknown, values: unknown[]): Sql
   joinRaw(sql: Raw): Sql
   groupBy(column: unknown): Sql
@@ -37,42 +40,78 @@ export interface Sql extends PromiseLike<Row[]> {
   toSQL(): { sql: string; bindings: unknown[] }
 }
 
+/** What a call on an Objection query builder adds to it. */
 export interface Operation {
   name: string
+  opt: object
+  args?: unknown[] | null
+  /** The callback of a hook such as `onBuild`. */
+  func?(...args: unknown[]): unknown
+  whereGroup?: object | null
+  addChildOperation(hookName: string, child: Operation): void
+  hasHook(name: string): boolean
+  /** Of the operation that finds a relation's rows. `assignResult` is Objection 4's. */
+  relation?: Relation
+  owner?: { modelArray: Row[] }
+  relationProperty?: string
+  assignResultToOwner?: boolean
+  assignResult?: unknown
+  /** Objection 3's form of `_internalSelections`. */
+  omitProps?: string[]
 }
 type Selector = true | string | RegExp | ((operation: Operation) => boolean)
 
 /** An Objection query builder. */
 export interface Query extends PromiseLike<unknown> {
-  constructor: { forClass(model: ModelClass): Query }
+  _operations: Operation[]
+  _activeOperations: { operation: Operation; hookName: string }[]
+  _whereGroup?: object | null
+  _internalSelections?: Set<string>
+  _explicitResolveValue: unknown
+  _explicitRejectValue: unknown
+  _resultModelClass: ModelClass | null
+  _findOperationFactory: (query: Query) => Operation
+  findOperationFactory(factory: (query: Query) => Operation): Query
   modelClass(): ModelClass
   resultModelClass(): ModelClass
   knex(): Knex
+  knex(knex: Knex): Query
   unsafeKnex(): Knex | null
   tableRef(): string
-  context(): { runBefore?: unknown; runAfter?: unknown }
+  tableRefFor(table: string): string
+  context(): { onBuild?: unknown; runBefore?: unknown; runAfter?: unknown }
   context(context: object): Query
   internalContext(): {
     onBuild: ((query: Query) => void)[]
-    runBefore: unknown[]
+    runBefore: object[]
     runAfter: unknown[]
+    aliasMap: Map<string, string> | null
   }
+  internalOptions(): { schema?: string }
+  parentQuery(): Query | null
   childQueryOf(parent: Query): Query
   subqueryOf(parent: Query): Query
-  isPartial(isPartial: boolean): Query
   for(owners: object[]): Query
   modify(modifier: unknown, ...args: readonly unknown[]): Query
   limit(limit: number): Query
+  select(column: string): Query
   has(selector: Selector): boolean
   hasSelects(): boolean
   clear(selector: Selector): Query
-  copyFrom(other: Query, selector: Selector): Query
+  findOperation(selector: Selector): Operation | null
+  findLastOperation(selector: Selector): Operation | null
+  copyFrom(...args: unknown[]): Query
+  removeOperation(operation: Operation): Query
   forEachOperation(selector: Selector, visit: (operation: Operation) => void): Query
   clone(): Query
   onBuild(hook: (query: Query) => void): Query
   onBuildKnex(hook: (sql: Sql, query: Query) => void): Query
-  toKnexQuery(sql?: Sql): Sql
-  findOptions(): { callAfterFindDeeply?: boolean }
+  runAfter(hook: (result: unknown) => unknown): Query
+  traverse(...args: unknown[]): Query
+  throwIfNotFound(...args: unknown[]): Query
+  executeOnBuild(): void
+  toKnexQuery(): Sql
+  findOptions(): { callAfterFindDeeply?: boolean; dontCallFindHooks?: boolean }
   resolve(result: unknown): Query
   reject(error: unknown): Query
   isExplicitlyResolvedOrRejected(): boolean
@@ -94,13 +133,16 @@ export interface RelationProperty {
 
 export interface Relation {
   name: string
+  ownerModelClass: ModelClass
   relatedModelClass: ModelClass
+  joinTableModelClass: ModelClass | null
   ownerProp: RelationProperty
   relatedProp: RelationProperty
   joinTableOwnerProp: RelationProperty | null
   joinTable: string | null
   joinTableExtras: { aliasCol: string; joinTableCol: string }[]
   modify: unknown
+  findQuery: unknown
   applyModify(query: Query): void
   isOneToOne(): boolean
   /** Objection 4 only, as is `getKeys`, which marks a relation by an array of keys. */
@@ -108,7 +150,10 @@ export interface Relation {
   getKeys?(owner: object): unknown[]
 }
 
-export type Mappings = Record<string, { modelClass?: unknown }>
+export type Mappings = Record<
+  string,
+  { modelClass?: unknown; join?: { through?: { modelClass?: unknown } } }
+>
 
 export interface ModelClass {
   new (): object
@@ -116,11 +161,12 @@ export interface ModelClass {
   prototype: object
   relationMappings: Mappings | (() => Mappings) | null
   jsonSchema: { properties?: object } | null
-  relatedFindQueryMutates: boolean
+  $$relations?: Record<string, Relation>
   objectionModelClass: ModelClass
   HasManyRelation: { prototype: Relation }
+  ManyToManyRelation: { prototype: Relation }
   ModifierNotFoundError: new () => Error & { modifierName: unknown }
-  QueryBuilder: unknown
+  QueryBuilder: { prototype: object; forClass(model: ModelClass): Query }
   onCreateQuery: unknown
   beforeFind: unknown
   afterFind: unknown
@@ -130,6 +176,7 @@ export interface ModelClass {
   query(db?: object): Query
   relatedQuery(name: string): Query
   getRelation(name: string): Relation
+  getRelationMappings(): Mappings
   getModifiers(): object
   getTableName(): string
   getIdColumn(): string | string[] | null
@@ -152,8 +199,27 @@ export function classOf(record: object): ModelClass {
   return record.constructor as unknown as ModelClass
 }
 
-/** `bindKnex` makes a subclass of the same name. This is the class that the app wrote. */
+export function isJoinedGraph(operation: Operation): boolean {
+  return operation.name === 'eager' && 'joiner' in operation
+}
+
+const boundClasses = new WeakSet<ModelClass>()
+
+/** `bindKnex` makes a subclass, and lists it on the knex. This is the class that the app wrote. */
 export function unbound(model: ModelClass): ModelClass {
-  const parent = Object.getPrototypeOf(model) as ModelClass
-  return Object.hasOwn(model, '$$knex') && parent.name === model.name ? unbound(parent) : model
+  if (!boundClasses.has(model)) {
+    const listed = Object.hasOwn(model, '$$knex') && (Reflect.get(model, '$$knex') as Knex | null)
+    if (!listed || ![...(listed.$$objection?.boundModels.values() ?? [])].includes(model)) {
+      return model
+    }
+    boundClasses.add(model)
+  }
+  return unbound(Object.getPrototypeOf(model) as ModelClass)
+}
+
+export type Method = (this: unknown, ...args: unknown[]) => unknown
+
+export function wrapMethod(owner: object, name: string, wrap: (original: Method) => Method): void {
+  const value = wrap(Reflect.get(owner, name) as Method)
+  Object.defineProperty(owner, name, { value, writable: true, configurable: true })
 }

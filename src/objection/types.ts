@@ -44,10 +44,11 @@ export type BatchFunction<R, T, Args extends unknown[] = []> = (
 ) => BatchResult<R, T> | Promise<BatchResult<R, T>>
 
 /** A ready-made batch function. */
-export type Loader<R, T, Args extends unknown[]> = (
-  records: R[],
-  batch: Omit<Batch<R, Args>, 'load'>,
-) => Promise<(record: R) => T>
+export type Loader<R, T, Args extends unknown[], Name extends string = string> = {
+  (records: R[], batch: Omit<Batch<R, Args>, 'load'>): Promise<(record: R) => T>
+  /** In types only, so that a definition can check its spelling. */
+  readonly '~relation'?: Name
+}
 
 export type ModifyFunction<Args extends unknown[], Result = unknown> = (
   query: QueryBuilder<Model>,

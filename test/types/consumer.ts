@@ -18,7 +18,7 @@ import {
   type PageArgs,
 } from 'eta-prelude'
 import express, { type Request } from 'express'
-import { Model } from 'objection'
+import { Model, type RelationMapping } from 'objection'
 
 declare module 'eta-prelude' {
   interface Context {
@@ -107,6 +107,36 @@ definePreludeMethod(Post, 'size', () => ({}))
 definePreludeMethod(Post, 'has', (_, batch) => () => batch.args[0] === 5)
 // @ts-expect-error: no such column
 groupBy([new Comment()], 'post')
+
+// A relation need not be declared, but a slip in the name of one that is does not compile.
+class Thread extends Model {
+  static relationMappings = () => ({ replies: mapping, relies: mapping })
+  declare size: number
+  declare isLiked: (by: number) => boolean
+}
+declare const mapping: RelationMapping<Comment>
+declare const unknownName: string
+definePrelude(Post, 'size', count('likes'))
+definePrelude(Post, 'size', count('comment'))
+definePrelude(Post, 'size', count(unknownName))
+definePrelude<Post, 'size'>(Post, 'size', count('comments'))
+definePrelude(Post, 'featured', related<Comment[]>('comments'))
+definePrelude(Thread, 'size', count('relies'))
+// @ts-expect-error: a letter too few
+definePrelude(Post, 'size', count('coments'))
+// @ts-expect-error: a letter too many
+definePrelude(Post, 'featured', related('commments'))
+// @ts-expect-error: two letters swapped
+definePrelude(Post, 'size', aggregate('commnets', 'sum', 'score'))
+// @ts-expect-error: in a method
+definePreludeMethod(Post, 'page', paginated('coments', {}))
+// @ts-expect-error: declared by the mappings
+definePreludeMethod(Thread, 'isLiked', exists('replis'))
+
+function defineSize<T extends Post>(model: new () => T & { size: number }) {
+  definePrelude<Post, 'size'>(model, 'size', count('comments'))
+}
+defineSize(Post)
 
 const registry = createRegistry({ context: { user: { id: 1, isEditor: false } } })
 const post = registry.add([new Post()])[0]!

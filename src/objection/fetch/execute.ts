@@ -1,4 +1,5 @@
 import type { Query, Row, Sql } from '../internals.js'
+import { enclose } from '../scope/conditions.js'
 import { hasAfterFind, isOnlySql } from './stock.js'
 
 /** Gets the knex query while Objection builds it. Returns what runs it and makes the models. */
@@ -16,6 +17,7 @@ export async function runQuery(query: Query, prepare: Prepare): Promise<unknown>
     // That is the one moment at which it can be reshaped, and its rows seen before any hook.
     const then: Sql['then'] = (resolve, reject) => {
       Reflect.deleteProperty(sql, 'then')
+      enclose(sql)
       return (run() as Promise<Row[]>).then(resolve, reject)
     }
     sql.then = then
@@ -38,7 +40,7 @@ function tryBuilding(query: Query): Sql | undefined {
   try {
     return query.toKnexQuery()
   } catch {
-    // The executor will meet the same error, and give it to the query's handlers.
+    // The executor can do more for a scope, or meets the same error and gives it to the handlers.
     return undefined
   }
 }

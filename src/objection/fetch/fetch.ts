@@ -1,12 +1,17 @@
+import { PreludeError } from '../../core/errors.js'
 import type { BatchTools } from '../../core/fields.js'
+import { valueKey } from '../../core/keys.js'
 import { Failure } from '../../core/results.js'
-import { narrow } from '../scope/conditions.js'
-import { dialectOf } from '../sql/dialect.js'
 import type { Query, Row } from '../internals.js'
-import type { Link } from './links.js'
 import { unknownName } from '../models/mappings.js'
+import { apart } from '../scope/conditions.js'
+import { dialectOf } from '../sql/dialect.js'
+import { dealOut, finderOf } from './deal.js'
+import type { Link } from './links.js'
+import { answerFor, type AskOwner, type OpenQuery } from './open-relation.js'
 import { identify, intoChunks, Parent, type Chunk } from './parents.js'
-import { fetchChunk, finderOf, type Plan } from './rows.js'
+import { readRows, type Plan } from './rows.js'
+import { isOnlySql } from './stock.js'
 
 /** Bindings that are left free for the SQL around a query. */
 const RESERVE = 200
@@ -19,6 +24,8 @@ export interface Fetched {
   isSingle: boolean
 }
 
+type Found = Parent | Failure | undefined
+
 /**
  * Runs one Objection query for all records, so that the model's hooks and mappers apply as ever,
  * and deals its rows out by key.
@@ -29,7 +36,7 @@ export async function fetch(
   batch: BatchTools,
   plan: Plan,
 ): Promise<Fetched> {
-  const { parents, byIndex } = groupByKey(link, records)
+  let byIndex: Found[] = []
   const find = finderOf(records)
   const fetched: Fetched = {
     parentOf(record, index) {
@@ -41,28 +48,54 @@ export async function fetch(
     isSingle: link.isOneToOne,
   }
 
-  try {
-    const { query: base, aim } = link.createQuery(batch)
-    narrow(base)
-    if (plan.modify) narrow(base, plan.modify)
-    base.onBuild((built) => {
+  function open(ask: AskOwner): OpenQuery {
+    const opened = link.createQuery(batch, ask)
+    const { query } = opened
+    if (plan.modify) {
+      apart(answerFor(query, ask), () => plan.modify!(query))
+      Reflect.deleteProperty(query, 'for')
+    }
+    query.onBuild((built) => {
       if (!built.has('first')) return
       fetched.isSingle = true
       built.clear('first').limit(1)
     })
-    fetched.isSingle ||= base.has('first')
+    fetched.isSingle ||= query.has('first')
+    return opened
+  }
 
+  async function fetchGroup(group: object[], ask: AskOwner): Promise<Found[]> {
+    const { parents, found } = groupByKey(link, group)
+    const { query: base, aim } = open(ask)
     const aimed = (query: Query, chunk: Chunk): Query => {
-      const isOwner = (_: object, index: number): boolean =>
-        (byIndex[index] as Parent | undefined)?.chunk === chunk
-      aim?.(query, records.filter(isOwner))
+      aim?.(query, () => group.filter((_, i) => (found[i] as Parent | undefined)?.chunk === chunk))
       return query
     }
     const chunks = planChunks(link, parents, base, (chunk) => aimed(base.clone(), chunk))
     for (const chunk of chunks) {
       if (chunk !== chunks[0]) batch.signal.throwIfAborted()
       const query = aimed(chunk === chunks.at(-1) ? base : base.clone(), chunk)
-      await fetchChunk(link, chunk, query, plan, fetched.factsOf)
+      dealOut(link, chunk, await readRows(link, chunk, query, plan, fetched.factsOf))
+    }
+    return found
+  }
+
+  let isByOwner = false
+  function askAll(): object {
+    if (records.length === 1) return records[0]!
+    isByOwner = true
+    throw new PreludeError('This query is for many records. It will be made again for each.')
+  }
+
+  try {
+    byIndex = await fetchGroup(records, askAll).catch((error: unknown) => {
+      if (isByOwner) return []
+      throw error
+    })
+    for (const group of isByOwner ? groupByQuery(records, open) : []) {
+      batch.signal.throwIfAborted()
+      const found = await fetchGroup(group, () => group[0]!)
+      group.forEach((record, i) => void (byIndex[find(record)] = found[i]))
     }
   } catch (error) {
     if (!(error instanceof link.model.ModifierNotFoundError)) throw error
@@ -71,12 +104,33 @@ export async function fetch(
   return fetched
 }
 
+/** Where a modifier reads its owner, records share a query only if it is the same SQL and no more. */
+function groupByQuery(records: object[], open: (ask: AskOwner) => OpenQuery): object[][] {
+  const groups = new Map<unknown, object[]>()
+  for (const record of records) {
+    let key: unknown = record
+    try {
+      const { query, aim } = open(() => record)
+      let built = query
+      aim?.(query, () => [record])
+      query.onBuildKnex((_, copy) => void (built = copy))
+      const { sql, bindings } = query.toKnexQuery().toSQL()
+      if (isOnlySql(built)) key = valueKey([sql, bindings])
+    } catch {
+      // Its own query will meet the same error, or will not run for want of a key.
+    }
+    if (!groups.has(key)) groups.set(key, [])
+    groups.get(key)!.push(record)
+  }
+  return [...groups.values()]
+}
+
 function groupByKey(
   link: Link,
   records: object[],
-): { parents: Map<unknown, Parent>; byIndex: (Parent | Failure | undefined)[] } {
+): { parents: Map<unknown, Parent>; found: Found[] } {
   const parents = new Map<unknown, Parent>()
-  const byIndex = records.map((record) => {
+  const found = records.map((record) => {
     try {
       const key = link.keyOf(record)
       if (!key) return undefined
@@ -94,7 +148,7 @@ function groupByKey(
       return new Failure(error)
     }
   })
-  return { parents, byIndex }
+  return { parents, found }
 }
 
 function planChunks(

@@ -1,4 +1,4 @@
-import { encloseConditions } from '../scope/conditions.js'
+import { addCondition } from '../scope/conditions.js'
 import { aliased, column, joined } from '../sql/dialect.js'
 import type { Query, Raw, Relation, Sql } from '../internals.js'
 import type { Chunk } from './parents.js'
@@ -40,11 +40,8 @@ export function joinKeyLists(
     listed.map(({ value }) => value),
   )
 
-  encloseConditions(sql)
-  sql.whereIn(
-    target,
-    pairs.map(({ value }) => value),
-  )
+  const keys = pairs.map(({ value }) => value)
+  addCondition(sql, () => sql.whereIn(target, keys))
   sql.joinRaw(
     knex.raw(`join (select ? union all ?) as ?? on ?? = ${isText ? 'cast(? as text)' : '?'}`, [
       head,

@@ -1,14 +1,17 @@
 import { PreludeError } from '../../core/errors.js'
 import type { BatchTools } from '../../core/fields.js'
 import { idKey } from '../../core/keys.js'
-import { encloseConditions } from '../scope/conditions.js'
+import { addCondition } from '../scope/conditions.js'
 import { arrayBinding, column, fitsArray } from '../sql/dialect.js'
 import { classOf, isModelClass } from '../internals.js'
 import type { Knex, ModelClass, Query, Raw, Sql } from '../internals.js'
 import { joinKeyLists } from './key-lists.js'
 import { checkNames, unknownName } from '../models/mappings.js'
 import type { Chunk, Parent } from './parents.js'
-import { relationQuery, type OpenQuery } from './open-relation.js'
+import { boundClassOf } from '../models/databases.js'
+import { isSelected } from '../models/selected.js'
+import { asParsed, bindable, type Side } from './converted-keys.js'
+import { relationQuery, type AskOwner, type OpenQuery } from './open-relation.js'
 
 /** How the rows of a table belong to records: by a relation, or by a column. */
 export interface Link {
@@ -19,7 +22,7 @@ export interface Link {
   bindingsOf(key: unknown[]): number
   /** The column that a bare name means: an `extra` of the join table, or the related table's. */
   qualify(query: Query, name: string): string
-  createQuery(batch: BatchTools): OpenQuery
+  createQuery(batch: BatchTools, ask: AskOwner): OpenQuery
   /** Adds the condition on the keys. Returns what gives a row's key in SQL. */
   restrict(sql: Sql, query: Query, chunk: Chunk): Raw[]
   /** The key of a row, if the row's own columns hold it. */
@@ -30,15 +33,27 @@ export interface Link {
 const byKeyColumns = {
   qualify,
   bindingsOf: (key: unknown[]): number => key.length,
-  match: (chunk: Chunk, key: unknown[]): Parent => chunk.match(key),
+}
+
+/** Matches a row's key as it is, or else as the records' model converts it. */
+function matcher(side: Side): Link['match'] {
+  return (chunk, key) => {
+    const parent = chunk.match(key) ?? chunk.match(asParsed(key, side))
+    if (parent) return parent
+    throw new PreludeError(
+      `A row with the key ${key.map(String).join(', ')} matches no record exactly. ` +
+        'Give the columns on both sides the same type and collation.',
+    )
+  }
 }
 
 function whereKeyIn(sql: Sql, knex: Knex, columns: Raw[], { parents }: Chunk): Raw[] {
-  encloseConditions(sql)
   const isComposite = columns.length > 1
   const keys = parents.map(({ key }) => (isComposite ? key : key[0]))
-  if (fitsArray(knex, keys)) sql.where(knex.raw('? = any(?)', [columns[0], arrayBinding(keys)]))
-  else sql.whereIn(isComposite ? columns : columns[0], keys)
+  addCondition(sql, () => {
+    if (fitsArray(knex, keys)) sql.where(knex.raw('? = any(?)', [columns[0], arrayBinding(keys)]))
+    else sql.whereIn(isComposite ? columns : columns[0], keys)
+  })
   return columns
 }
 
@@ -47,23 +62,17 @@ function isComplete(key: unknown[]): boolean {
   return true
 }
 
-/** Objection 4 marks what it read from the database. Records made in memory may lack columns. */
-function mayLackColumns(record: object): boolean {
-  const model = classOf(record)
-  if (!isModelClass(model)) return true
-  return 'BelongsToManyRelation' in model && !('$$isFromDatabase' in record)
-}
-
 function missingColumn(record: object, name: string): PreludeError {
   return new PreludeError(
-    `A ${classOf(record).name} was loaded without ${name}, which the lookup needs. ` +
+    `A record of ${classOf(record).name} was loaded without ${name}, which the lookup needs. ` +
       'Add it to the select of the query that loaded the record.',
   )
 }
 
 const relationLinks = new WeakMap<object, Map<string, Link>>()
 
-export function relationLink(owner: ModelClass, name: string): Link {
+export function relationLink(records: object[], name: string): Link {
+  const owner = boundClassOf(records[0]!)
   const links = relationLinks.get(owner) ?? new Map<string, Link>()
   if (!links.has(name)) relationLinks.set(owner, links.set(name, createRelationLink(owner, name)))
   return links.get(name)!
@@ -79,22 +88,27 @@ function createRelationLink(owner: unknown, name: string): Link {
   const relation = owner.getRelation(name)
   const { ownerProp, relatedProp, joinTableOwnerProp, relatedModelClass: model } = relation
   const base = model.objectionModelClass
+  const side = { model: owner, props: ownerProp.props }
+  const relatedSide = { model, props: relatedProp.props }
 
   const link: Link = {
     ...byKeyColumns,
     model,
     isOneToOne: relation.isOneToOne(),
+    match: matcher(side),
     keyOf(record) {
       const key = ownerProp.getProps(record)
-      if (!relation.getKeys && isComplete(key)) return key
-      if (key.includes(undefined) && !mayLackColumns(record)) {
+      if (!relation.getKeys && isComplete(key)) return bindable(key, side)
+      if (key.includes(undefined) && isSelected(record)) {
         const lacking = ownerProp.props.findIndex(
           (property) => Reflect.get(record, property) === undefined,
         )
         if (lacking >= 0) throw missingColumn(record, `the column "${ownerProp.cols[lacking]}"`)
       }
       if (!relation.getKeys) return undefined
-      const keys = new Map(relation.getKeys(record).map((item) => [idKey(item), item]))
+      const keys = new Map(
+        bindable(relation.getKeys(record), side).map((item) => [idKey(item), item]),
+      )
       return keys.size > 0 ? [...keys.values()] : undefined
     },
     qualify(query, name) {
@@ -103,7 +117,7 @@ function createRelationLink(owner: unknown, name: string): Link {
       if (!extra) return qualify(query, name)
       return `${relation.joinTableAliasFor?.(query) ?? relation.joinTable}.${extra.joinTableCol}`
     },
-    createQuery: (batch) => relationQuery(owner, relation, batch.query(model) as Query),
+    createQuery: (batch, ask) => relationQuery(owner, relation, batch.query(model) as Query, ask),
     restrict(sql, query, chunk) {
       if (relation.getKeys) return joinKeyLists(sql, query, relation, chunk)
       const table = joinTableOwnerProp && relation.joinTableAliasFor?.(query)
@@ -115,14 +129,14 @@ function createRelationLink(owner: unknown, name: string): Link {
   if (relation.getKeys) {
     return {
       ...link,
-      bindingsOf: (key) => key.length * 3,
+      bindingsOf: (key) => key.length * 4,
       match: (chunk, [i]) => chunk.parents[Number(i)]!,
     }
   }
   // A model that parses its rows itself may change or drop the key.
   const parses = (type: ModelClass): unknown => Reflect.get(type.prototype, '$parseDatabaseJson')
   if (joinTableOwnerProp || parses(model) !== parses(base)) return link
-  return { ...link, keyOfChild: (child) => relatedProp.getProps(child) }
+  return { ...link, keyOfChild: (child) => bindable(relatedProp.getProps(child), relatedSide) }
 }
 
 export type KeySource = string | ((record: never) => unknown)
@@ -133,25 +147,28 @@ export function columnLink(
   source: KeySource,
   isOneToOne: boolean,
 ): Link {
+  const side = { model, props: names }
   return {
     ...byKeyColumns,
     model,
     isOneToOne,
+    match: matcher(side),
     keyOf(record) {
       const value: unknown =
         typeof source === 'string' ? Reflect.get(record, source) : source(record as never)
       const key: unknown[] = Array.isArray(value) ? [...value] : [value]
-      if (key.includes(undefined) && !mayLackColumns(record)) {
+      if (key.includes(undefined) && isSelected(record)) {
         throw missingColumn(
           record,
           typeof source === 'string' ? `the column "${source}"` : 'a column of its key',
         )
       }
       if (value === null || value === undefined || key.length === names.length) {
-        return isComplete(key) ? key : undefined
+        return isComplete(key) ? bindable(key, side) : undefined
       }
       throw new PreludeError(
-        `A key of ${model.name} has ${names.length} parts (${names.join(', ')}), but got ${key.length}.`,
+        `A key of ${model.name} has ${names.length} parts (${names.join(', ')}), but got ${key.length}. ` +
+          'Give an array of them, in that order.',
       )
     },
     createQuery: (batch) => ({ query: batch.query(model) as Query }),

@@ -70,14 +70,9 @@ export class Chunk {
   }
 
   /** The parent for whose key the database returned a row with this one. */
-  match(key: unknown[]): Parent {
+  match(key: unknown[]): Parent | undefined {
     const exact = this.#all.get(identify(key))
-    const parent = exact?.chunk === this ? exact : this.#byFold.get(fold(key))
-    if (parent) return parent
-    throw new PreludeError(
-      `A row with the key ${key.map(String).join(', ')} matches no record exactly. ` +
-        'Give the columns on both sides the same type and collation.',
-    )
+    return exact?.chunk === this ? exact : this.#byFold.get(fold(key))
   }
 }
 

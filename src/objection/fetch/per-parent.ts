@@ -1,8 +1,16 @@
 import { PreludeError } from '../../core/errors.js'
-import { takeStatements } from '../scope/conditions.js'
 import { aliased, column, joined } from '../sql/dialect.js'
 import type { Knex, Query, Raw, Sql, Statement } from '../internals.js'
-import { orderOf, ordersByPosition, selectionOf, withOnly } from '../sql/inspect.js'
+import {
+  itemsOf,
+  orderOf,
+  ordersByPosition,
+  selectionOf,
+  sqlName,
+  takeOrder,
+  withOnly,
+  type Item,
+} from '../sql/inspect.js'
 
 /** Helper columns have no capitals or underscores, so that name mappers leave them alone. */
 export const RANK = 'preluderank'
@@ -25,6 +33,14 @@ export function around(inner: Sql, alias: string = 'preluderows'): Sql {
   return outer.from(inner.as(alias))
 }
 
+/** The entry of the selection that has this name as its alias, under either kind of name mapper. */
+export function findAlias(query: Query, sql: Sql, name: string): Item | undefined {
+  if (name.includes('.')) return undefined
+  const spellings = [name, query.modelClass().propertyNameToColumnName(name)]
+  const names: unknown[] = spellings.map((spelling) => sqlName(query.knex(), spelling))
+  return itemsOf(sql).findLast(({ alias }) => alias === name || names.includes(alias))
+}
+
 export function hasRange({ _single: { limit, offset } }: Sql): boolean {
   return (limit ?? offset ?? undefined) !== undefined
 }
@@ -37,7 +53,7 @@ export function separateParents({ query, sql, keys }: Draft): void {
   const isAggregate = selection?.hasAggregate || has(({ grouping }) => grouping === 'having')
 
   let problem: string | undefined
-  if (has(({ grouping }) => grouping === 'union')) problem = 'a union'
+  if (has(({ grouping }) => grouping === 'union')) problem = 'a union, intersect or except'
   else if (selection?.isDistinctOn) problem = 'distinctOn'
   else if (selection?.hasWindow) problem = 'a window function'
   else if (isAggregate && !isGrouped) problem = 'an aggregate without groupBy'
@@ -56,7 +72,7 @@ export function limitPerParent({ knex, query, sql, keys, keyNames }: Draft): Sql
   const { limit, offset } = sql._single
   sql.clear('limit').clear('offset')
   const { aliases, isDistinct } = selectionOf(sql)
-  const order = takeStatements(sql, 'order').map((statement) => {
+  const order = takeOrder(sql).map((statement) => {
     // A window does not prefer the selected columns, so a joined table's id would be ambiguous.
     const isId = [query.modelClass().getIdColumn()].flat().includes(statement.value as string)
     return isId && !aliases.includes(statement.value as string)

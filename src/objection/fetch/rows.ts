@@ -1,7 +1,7 @@
-import { PreludeError } from '../../core/errors.js'
-import { arrayOf } from '../../core/values.js'
+import { noteUse, type Use } from '../scope/effects.js'
+import type { Rows } from './deal.js'
 import { aliased, exactly } from '../sql/dialect.js'
-import type { Query, Raw, Row, Sql } from '../internals.js'
+import { isJoinedGraph, type Query, type Raw, type Row, type Sql } from '../internals.js'
 import type { Link } from './links.js'
 import type { Chunk, Parent } from './parents.js'
 import { cannotBatch, hasRange, separateParents, type Draft } from './per-parent.js'
@@ -10,30 +10,22 @@ import { runQuery } from './execute.js'
 /** What a loader makes of the rows of a link. */
 export interface Plan {
   modify?: (query: Query) => void
+  /** What the loader takes from the query beside its rows, for a scope to check. */
+  use?: (query: Query, sql: Sql) => Use
   /** The SQL to run instead of the draft. Columns named `prelude…` become a row's facts. */
   reshape?: (draft: Draft) => Sql
   /** Whether a row becomes a model, or only carries facts. */
   isChild?: (facts: Row, parent: Parent) => boolean
 }
 
-/** Finds items in a list, or gives -1. It needs a Map only once an item is not where expected. */
-export function finderOf(list: object[]): (item: object, expected?: number) => number {
-  let indexes: Map<object, number> | undefined
-  return (item, expected = -1) => {
-    if (list[expected] === item) return expected
-    indexes ??= new Map(list.map((other, index) => [other, index]))
-    return indexes.get(item) ?? -1
-  }
-}
-
-/** Runs the query for one chunk, and gives each parent its rows. */
-export async function fetchChunk(
+/** Runs the query for one chunk, and notes the parent of each row before any hook sees it. */
+export async function readRows(
   link: Link,
   chunk: Chunk,
   query: Query,
   plan: Plan,
   factsOf: Map<object, Row>,
-): Promise<void> {
+): Promise<Rows> {
   const found: object[] = []
   const owners: Parent[] = []
 
@@ -86,33 +78,20 @@ export async function fetchChunk(
     if (built.has('range')) {
       throw cannotBatch('page() or range()', 'Use limit() and offset(), or paginated()')
     }
-    if (built.has((operation) => operation.constructor.name === 'JoinEagerOperation')) {
+    if (built.has(isJoinedGraph)) {
       throw cannotBatch('withGraphJoined()', 'Use withGraphFetched() or joinRelated()')
     }
+    if (plan.use) noteUse(built, () => plan.use!(built, sql))
     const keys = link.restrict(sql, built, chunk)
     return () => execute(sql, built, keys)
   })
 
-  // Hooks may have filtered, reordered or replaced the rows.
-  if (!Array.isArray(result)) throw replacedRows(link)
-  const find = finderOf(found)
-  for (const [index, child] of (result as object[]).entries()) {
-    let parent = owners[find(child, index)]
-    if (!parent) {
-      const key = plan.isChild ? undefined : link.keyOfChild?.(child)
-      if (!key || key.includes(undefined)) throw replacedRows(link)
-      parent = link.match(chunk, key)
-    }
-    if (parent.children) parent.children.push(child)
-    else parent.children = arrayOf(child)
+  return {
+    result,
+    read: found,
+    parents: owners,
+    keyOfChild: plan.isChild ? undefined : link.keyOfChild,
   }
-}
-
-function replacedRows({ model }: Link): PreludeError {
-  return new PreludeError(
-    `A hook of ${model.name} replaced the rows, so their parents are unknown. ` +
-      'Have it change, filter or reorder the models that it is given.',
-  )
 }
 
 /** Drivers round such a key when they read it as a number, so it is read as text. */

@@ -9,17 +9,17 @@ import {
   type Query,
   type Relation,
 } from '../internals.js'
+import { scopeHooks } from '../scope/joins.js'
 
 const StockModel = Model as unknown as ModelClass
 
-/** The operations that do nothing but write SQL. */
-const CLAUSES = new Set([
-  'FindOperation',
-  'KnexOperation',
-  'OnBuildKnexOperation',
-  'OnBuildOperation',
-  'SelectOperation',
-])
+/** The classes of the operations that do nothing but write SQL, taken from a query that has each. */
+const CLAUSES = ((): Set<unknown> => {
+  const query = QueryBuilder.forClass(Model).select('a').where('a', 1) as unknown as Query
+  query.onBuild(() => {}).onBuildKnex(() => {})
+  const operations = [...query._operations, query._findOperationFactory(query)]
+  return new Set(operations.map(({ constructor }) => constructor))
+})()
 
 /**
  * Makes a test that an object has Objection's own methods. Each is known by a piece of its source,
@@ -57,7 +57,7 @@ export function isTableAndModifier(owner: ModelClass, relation: Relation, query:
   return (
     isStockRelation(relation) &&
     hasStockRelatedQuery(owner) &&
-    model.QueryBuilder === QueryBuilder &&
+    model.QueryBuilder === (QueryBuilder as unknown) &&
     model.query === StockModel.query &&
     model.onCreateQuery === model.objectionModelClass.onCreateQuery &&
     !hasFindHooks(model) &&
@@ -75,7 +75,8 @@ export function isOnlySql(query: Query): boolean {
     !hasFindHooks(model) &&
     !hasAfterFind(model.prototype) &&
     !query.findOptions().callAfterFindDeeply &&
-    !(context.runBefore || context.runAfter || runBefore.length || runAfter.length) &&
+    !(context.runBefore || context.runAfter || runAfter.length) &&
+    runBefore.every((hook) => scopeHooks.has(hook)) &&
     !query.isExplicitlyResolvedOrRejected() &&
     !query.has(isNoClause)
   )
@@ -88,5 +89,5 @@ export function hasAfterFind(record: object): boolean {
 }
 
 function isNoClause(operation: Operation): boolean {
-  return !CLAUSES.has(operation.constructor.name)
+  return !CLAUSES.has(operation.constructor)
 }

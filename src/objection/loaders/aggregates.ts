@@ -1,12 +1,11 @@
 import { describe, PreludeError } from '../../core/errors.js'
-import { takeStatements } from '../scope/conditions.js'
 import { aliased, column, exactly } from '../sql/dialect.js'
 import { fetch } from '../fetch/fetch.js'
-import { classOf, type Raw, type Sql } from '../internals.js'
-import { relationLink } from '../fetch/links.js'
-import { applyModifier, loader, type Load } from './definition.js'
-import { around, hasRange, limitPerParent, type Draft } from '../fetch/per-parent.js'
-import { selectionOf } from '../sql/inspect.js'
+import type { Raw, Sql } from '../internals.js'
+import { relationLink, type Link } from '../fetch/links.js'
+import { applyModifier, columnsNamed, loader, type Load } from './definition.js'
+import { around, findAlias, hasRange, limitPerParent, type Draft } from '../fetch/per-parent.js'
+import { itemsOf, rawOf, selectionOf, takeOrder } from '../sql/inspect.js'
 import type { Loader, Modifier } from '../types.js'
 
 const VALUE = 'preludevalue'
@@ -16,26 +15,19 @@ const FUNCTIONS = ['sum', 'avg', 'min', 'max'] as const
 function summarize(
   relation: string,
   modify: unknown,
-  summary: { fn: string; column?: string },
+  summary: { loader: string; fn: string; column?: string },
   convert: (value: unknown) => unknown,
 ): Load {
   return async (records, batch) => {
-    const link = relationLink(classOf(records[0]!), relation)
+    const link = relationLink(records, relation)
 
     function reshape(draft: Draft): Sql {
-      const { knex, query, sql, keyNames } = draft
+      const { knex, sql, keyNames } = draft
       // A to-one relation has one row, however many match.
-      if (link.isOneToOne) sql._single.limit = 1
-      let operand: Raw = knex.raw('*')
-      if (summary.column !== undefined) {
-        // As in the rows themselves, an alias in the selection wins over a column of its name.
-        const isAlias = selectionOf(sql).aliases.includes(summary.column)
-        if (!isAlias) {
-          sql.select(aliased(knex, column(knex, link.qualify(query, summary.column)), VALUE))
-        }
-        operand = column(knex, isAlias ? summary.column : VALUE)
-      }
-      if (!hasRange(sql)) takeStatements(sql, 'order')
+      if (link.isOneToOne && sql._single.limit !== 0) sql._single.limit = 1
+      const operand =
+        summary.column === undefined ? knex.raw('*') : selectOperand(link, draft, summary.column)
+      if (!hasRange(sql)) takeOrder(sql)
       const totals = around(hasRange(sql) ? limitPerParent(draft).clear('order') : sql)
       let value = knex.raw(`${summary.fn}(?)`, [operand])
       if (summary.fn === 'sum' && knex.client.dialect === 'sqlite3') value = exactly(knex, value)
@@ -46,11 +38,36 @@ function summarize(
 
     const { parentOf } = await fetch(link, records, batch, {
       modify: (query) => applyModifier(query, modify, batch),
+      use: (query, sql) => ({
+        loader: summary.loader,
+        hasRows: false,
+        columns: columnsNamed(link, query, sql, [summary.column]),
+      }),
       reshape,
       isChild: () => false,
     })
     return (record, index) => convert(parentOf(record, index)?.facts?.preludetotal ?? null)
   }
+}
+
+/** As in the rows themselves, an alias in the selection wins over a column of its name. */
+function selectOperand(link: Link, draft: Draft, name: string): Raw {
+  const { knex, query, sql, keyNames } = draft
+  const item = findAlias(query, sql, name)
+  const isGrouped = sql._statements.some(({ grouping }) => /^(group|having)$/.test(grouping))
+  if (item && (isGrouped || hasRange(sql) || selectionOf(sql).isDistinct)) {
+    return column(knex, item.alias!)
+  }
+  // A `*` may hold a column of the same name, which a subquery cannot have twice.
+  if (item) {
+    const keys = itemsOf(sql).slice(-keyNames.length)
+    sql
+      .clear('select')
+      .select(...keys.map((key, i) => aliased(knex, rawOf(knex, key), keyNames[i]!)))
+  }
+  const value = item ? rawOf(knex, item) : column(knex, link.qualify(query, name))
+  sql.select(aliased(knex, value, VALUE))
+  return column(knex, VALUE)
 }
 
 /** Drivers return large and decimal results as strings. They stay so only if a number would round. */
@@ -69,14 +86,14 @@ function exactNumber(value: unknown): unknown {
  * @example
  * definePrelude(Post, 'commentCount', count('comments'))
  */
-export function count<Args extends unknown[] = unknown[]>(
-  relation: string,
+export function count<Args extends unknown[] = unknown[], Name extends string = string>(
+  relation: Name,
   modify?: Modifier<Args>,
-): Loader<object, number, Args> {
+): Loader<object, number, Args, Name> {
   return loader(
     'count()',
     { relation, modify },
-    summarize(relation, modify, { fn: 'count' }, Number),
+    summarize(relation, modify, { loader: 'count()', fn: 'count' }, Number),
   )
 }
 
@@ -86,11 +103,16 @@ export function count<Args extends unknown[] = unknown[]>(
  * @example
  * definePreludeMethod(Post, 'likedBy', exists('likes', (q, { args: [user] }) => q.where('userId', user.id)))
  */
-export function exists<Args extends unknown[] = unknown[]>(
-  relation: string,
+export function exists<Args extends unknown[] = unknown[], Name extends string = string>(
+  relation: Name,
   modify?: Modifier<Args>,
-): Loader<object, boolean, Args> {
-  const load = summarize(relation, modify, { fn: 'count' }, (value) => Number(value) > 0)
+): Loader<object, boolean, Args, Name> {
+  const load = summarize(
+    relation,
+    modify,
+    { loader: 'exists()', fn: 'count' },
+    (value) => Number(value) > 0,
+  )
   return loader('exists()', { relation, modify }, load)
 }
 
@@ -100,12 +122,16 @@ export function exists<Args extends unknown[] = unknown[]>(
  * @example
  * definePrelude(Invoice, 'total', aggregate('lines', 'sum', 'price'), { default: 0 })
  */
-export function aggregate<T = number | null, Args extends unknown[] = unknown[]>(
-  relation: string,
+export function aggregate<
+  T = number | null,
+  Args extends unknown[] = unknown[],
+  Name extends string = string,
+>(
+  relation: Name,
   fn: 'sum' | 'avg' | 'min' | 'max',
   column: string,
   modify?: Modifier<Args>,
-): Loader<object, T, Args> {
+): Loader<object, T, Args, Name> {
   if (!FUNCTIONS.includes(fn)) {
     throw new PreludeError(
       `aggregate() needs one of ${FUNCTIONS.join(', ')}, but got ${describe(fn)}.`,
@@ -122,6 +148,6 @@ export function aggregate<T = number | null, Args extends unknown[] = unknown[]>
   return loader(
     'aggregate()',
     { relation, modify },
-    summarize(relation, modify, { fn, column }, convert),
+    summarize(relation, modify, { loader: 'aggregate()', fn, column }, convert),
   )
 }

@@ -3,7 +3,9 @@
 import { describe, PreludeError } from '../../core/errors.js'
 import type { BatchTools, Field } from '../../core/fields.js'
 import { isPlainObject, type Class } from '../../core/values.js'
-import { isModelClass, type ModelClass, type Query } from '../internals.js'
+import { isModelClass, type ModelClass, type Query, type Sql } from '../internals.js'
+import type { Link } from '../fetch/links.js'
+import { findAlias } from '../fetch/per-parent.js'
 import { checkNames } from '../models/mappings.js'
 import { refuseAsync } from '../scope/scope.js'
 
@@ -43,6 +45,16 @@ export function applyModifier(query: Query, modify: unknown, batch: BatchTools):
     if (typeof item === 'function') refuseAsync('A modifier', item.call(query, query, batch))
     else query.modify(item, ...batch.args)
   }
+}
+
+/** The columns that these operands name, themselves or by an alias. Expressions name none. */
+export function columnsNamed(link: Link, query: Query, sql: Sql, operands: unknown[]): string[] {
+  return operands.flatMap((name) => {
+    if (typeof name !== 'string') return []
+    const item = findAlias(query, sql, name)
+    if (!item) return link.qualify(query, name)
+    return item.column ? `${item.table ?? query.tableRef()}.${item.column}` : []
+  })
 }
 
 /** Fits a loader to its definition. Any other batch function passes as it is. */

@@ -1,4 +1,4 @@
-import { takeStatements } from '../scope/conditions.js'
+import { takeOrder } from '../sql/inspect.js'
 import { aliased, column, exactly, joined } from '../sql/dialect.js'
 import type { Knex, Raw, Row, Sql } from '../internals.js'
 import type { PageRequest } from './page-request.js'
@@ -47,7 +47,7 @@ export function selectPage(
   )
   const perParent = (call: Raw): Raw => knex.raw('? over (partition by ?)', [call, partition])
 
-  takeStatements(sql, 'order')
+  takeOrder(sql)
   sql.select(...order.map(({ expression }, i) => aliased(knex, expression, `preludesort${i}`)))
 
   const sorting = order.map(({ isDescending }, i) =>

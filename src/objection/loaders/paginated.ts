@@ -4,14 +4,14 @@ import { isObject, isPlainObject } from '../../core/values.js'
 import { encodeCursor } from './page-cursor.js'
 import { column } from '../sql/dialect.js'
 import { fetch } from '../fetch/fetch.js'
-import { classOf, type Query, type Raw, type Row } from '../internals.js'
+import type { Query, Raw, Row } from '../internals.js'
 import { relationLink, type Link } from '../fetch/links.js'
-import { applyModifier, loader } from './definition.js'
+import { applyModifier, columnsNamed, loader } from './definition.js'
 import { parsePageRequest, parseSort } from './page-request.js'
 import { marksOf, placeOf, selectPage } from './page-sql.js'
 import type { Parent } from '../fetch/parents.js'
-import { cannotBatch, hasRange } from '../fetch/per-parent.js'
-import { selectionOf } from '../sql/inspect.js'
+import { cannotBatch, findAlias, hasRange, type Draft } from '../fetch/per-parent.js'
+import { rawOf, selectionOf, sqlName } from '../sql/inspect.js'
 import type { Loader, Page, PageArgs, PaginatedOptions } from '../types.js'
 
 const aSize: Rule = [aCount[0], (value) => aCount[1](value) && value !== Infinity]
@@ -38,18 +38,21 @@ function isExpression(value: unknown): boolean {
   )
 }
 
-function toSql(link: Link, query: Query, expression: unknown): unknown {
-  const knex = query.knex()
-  if (typeof expression === 'string') return column(knex, link.qualify(query, expression))
+function toSql(link: Link, { knex, query, sql }: Draft, expression: unknown): unknown {
+  if (typeof expression === 'string') {
+    // As in `orderBy`, an alias in the selection wins over a column of its name.
+    const item = findAlias(query, sql, expression)
+    return item ? rawOf(knex, item) : column(knex, link.qualify(query, expression))
+  }
   if (!isExpression(expression)) {
     throw new PreludeError(
       `A sort must give a column or an expression, but gave ${describe(expression)}.`,
     )
   }
   const source = expression as Partial<Query> & { toKnexRaw?(query: Query): Raw }
-  const sql =
+  const value =
     source.toKnexRaw?.(query) ?? source.clone?.().subqueryOf?.(query).toKnexQuery() ?? source
-  return knex.raw('(?)', [sql])
+  return knex.raw('(?)', [value])
 }
 
 /**
@@ -59,17 +62,20 @@ function toSql(link: Link, query: Query, expression: unknown): unknown {
  * definePreludeMethod(User, 'postsPage', paginated('posts', { sorts: { title: 'title' } }))
  * user.postsPage({ sort: '-title', first: 10, after: cursor })
  */
-export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [PageArgs?]>(
-  relation: string,
-  options: PaginatedOptions<Args>,
-): Loader<object, Page<T>, Args> {
+export function paginated<
+  T,
+  Args extends [PageArgs?, ...unknown[]] | [] = [PageArgs?],
+  Name extends string = string,
+>(relation: Name, options: PaginatedOptions<Args>): Loader<object, Page<T>, Args, Name> {
   const caller = `paginated('${relation}')`
   const { sorts = {}, modify, ...limits } = checkOptions(caller, options, rules)
   const names = Object.keys(sorts)
   const { defaultSort = names.slice(0, 1), maxPageSize = Math.max(100, limits.pageSize ?? 0) } =
     limits
   const { pageSize = Math.min(20, maxPageSize) } = limits
-  if (pageSize > maxPageSize) throw new PreludeError(`${caller}: pageSize is above maxPageSize.`)
+  if (pageSize > maxPageSize) {
+    throw new PreludeError(`${caller}: pageSize is above maxPageSize. Raise that too.`)
+  }
   try {
     parseSort(defaultSort, names)
   } catch (error) {
@@ -77,10 +83,10 @@ export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [Page
   }
 
   return loader(caller, { relation, modify }, async (records, batch) => {
-    const link = relationLink(classOf(records[0]!), relation)
+    const link = relationLink(records, relation)
     const id = link.model.getIdRelationProperty()
     if (id.size === 0) {
-      throw new PreludeError(`${link.model.name} needs an idColumn to be paginated.`)
+      throw new PreludeError(`${link.model.name} needs an idColumn to be paginated. Give it one.`)
     }
     const table = link.model.getTableName()
     const request = parsePageRequest(batch.args[0], {
@@ -105,6 +111,11 @@ export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [Page
           return typeof sort === 'function' ? sort(query, batch) : sort
         })
       },
+      use: (query, sql) => ({
+        loader: 'paginated()',
+        hasRows: true,
+        columns: columnsNamed(link, query, sql, expressions),
+      }),
       reshape(draft) {
         if (hasRange(draft.sql)) {
           throw cannotBatch('a limit or offset of its own', 'Leave that to paginated()')
@@ -113,13 +124,13 @@ export function paginated<T, Args extends [PageArgs?, ...unknown[]] | [] = [Page
         if (
           isDistinct &&
           !text.includes('*') &&
-          !id.cols.every((name) => new RegExp(`\\b${name}\\b`).test(text))
+          !id.cols.every((name) => new RegExp(`\\b${sqlName(draft.knex, name)}\\b`).test(text))
         ) {
           throw cannotBatch('distinct without the primary key', 'Select that too')
         }
         const ids = id.cols.map((name) => `${draft.query.tableRef()}.${name}`)
         const order = [...expressions, ...ids].map((expression, i) => ({
-          expression: toSql(link, draft.query, expression),
+          expression: toSql(link, draft, expression),
           isDescending: request.sort[i]?.isDescending ?? false,
         }))
         return selectPage(draft, order, request)

@@ -2,7 +2,7 @@ import type { Model } from 'objection'
 import { describe, PreludeError } from '../../core/errors.js'
 import type { BatchTools } from '../../core/fields.js'
 import { fetch } from '../fetch/fetch.js'
-import { classOf, isModelClass, type ModelClass } from '../internals.js'
+import { isModelClass, type ModelClass } from '../internals.js'
 import { columnLink, relationLink, type KeySource, type Link } from '../fetch/links.js'
 import { applyModifier, loader, type Load } from './definition.js'
 import { hasRange, limitPerParent } from '../fetch/per-parent.js'
@@ -25,8 +25,7 @@ async function loadRows(
 }
 
 export function loadRelation(name: string, modify?: unknown): Load {
-  return (records, batch) =>
-    loadRows(relationLink(classOf(records[0]!), name), records, batch, modify)
+  return (records, batch) => loadRows(relationLink(records, name), records, batch, modify)
 }
 
 /**
@@ -35,10 +34,10 @@ export function loadRelation(name: string, modify?: unknown): Load {
  * @example
  * definePrelude(Post, 'latestComments', related('comments', (q) => q.orderBy('id', 'desc').limit(3)))
  */
-export function related<T, Args extends unknown[] = unknown[]>(
-  relation: string,
+export function related<T, Args extends unknown[] = unknown[], Name extends string = string>(
+  relation: Name,
   modify?: Modifier<Args>,
-): Loader<object, T, Args> {
+): Loader<object, T, Args, Name> {
   return loader('related()', { relation, modify }, loadRelation(relation, modify))
 }
 

@@ -1,20 +1,20 @@
-import { Model } from 'objection'
 import { relationProperty, withInertRelations } from '../../core/accessors.js'
-import { unbound, type ModelClass } from '../internals.js'
+import { unbound, wrapMethod, type Method, type ModelClass } from '../internals.js'
+import { watchForStrays } from './databases.js'
 import { mappingsIfReady } from './mappings.js'
 
-type Method = (this: unknown, ...args: unknown[]) => unknown
-
-export function wrapMethod(owner: object, name: string, wrap: (original: Method) => Method): void {
-  const value = wrap(Reflect.get(owner, name) as Method)
-  Object.defineProperty(owner, name, { value, writable: true, configurable: true })
-}
-
+const met = new WeakSet<object>()
 const equipped = new WeakSet<object>()
+const hooked = new WeakSet<object>()
 
 /** Puts an accessor for each relation on the model's prototype, unless the name is taken. */
 export function equip(model: ModelClass): void {
   if (equipped.has(model)) return
+  if (!met.has(model)) {
+    met.add(model)
+    hookInto(model.objectionModelClass)
+    watchForStrays(model)
+  }
   const mappings = mappingsIfReady(model)
   if (!mappings) return
   equipped.add(model)
@@ -24,7 +24,12 @@ export function equip(model: ModelClass): void {
   }
 }
 
-export function hookIntoObjection(): void {
+/** Wraps the methods of one copy of Objection. A render may meet the models of another. */
+export function hookInto(Model: ModelClass): void {
+  // Objection 3 exports a subclass of its `objectionModelClass`.
+  if (hooked.has(Model.objectionModelClass)) return
+  hooked.add(Model.objectionModelClass)
+
   // A helper may read a relation of a record that no render has seen, such as one in a private
   // field. So a model gets its accessors as soon as it makes records.
   for (const name of ['query', 'fromJson']) {

@@ -8,7 +8,8 @@ import { classOf, isModelClass, unbound, type ModelClass, type Query } from '../
 import { checkDeferred } from '../loaders/definition.js'
 import { loadRelation } from '../loaders/related.js'
 import { mappingsIfReady, mappingsOf } from './mappings.js'
-import { createQuery } from '../scope/scope.js'
+import { createQuery, perDatabase } from './databases.js'
+import { checkEmpty } from './placeholders.js'
 
 const relationFields = new WeakMap<ModelClass, Map<string, Field>>()
 
@@ -26,7 +27,10 @@ function definerOf(model: ModelClass): ModelClass {
 function relationField(model: ModelClass, name: string): Field {
   const fields = relationFields.get(model) ?? new Map<string, Field>()
   if (!fields.has(name)) {
-    fields.set(name, { model: model.name, name, type: 'relation', batchFn: loadRelation(name) })
+    fields.set(
+      name,
+      perDatabase({ model: model.name, name, type: 'relation', batchFn: loadRelation(name) }),
+    )
     relationFields.set(model, fields)
   }
   return fields.get(name)!
@@ -70,6 +74,7 @@ export const objectionOrm: Orm = {
   },
 
   query: createQuery,
+  checkEmpty,
 
   inTransaction(target) {
     let knex = target

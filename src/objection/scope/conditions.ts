@@ -1,46 +1,104 @@
+// Keeps the sources of a query's conditions apart: keys, defaults, each modifier and each scope.
+// Each gets parentheses whatever it holds, so nothing depends on recognizing an `or`.
+
 import type { Operation, Query, Sql, Statement } from '../internals.js'
+import { takeStatements } from '../sql/inspect.js'
 
-const WHERE = /^(where|orWhere|andWhere|find\w+)/
+const CONDITION = /^(where|orWhere|andWhere|find\w+)/
 
-/** Removes the statements of one kind from a knex query, and returns them. */
-export function takeStatements(sql: Sql, grouping: string): Statement[] {
-  const taken = sql._statements.filter((statement) => statement.grouping === grouping)
-  sql._statements = sql._statements.filter((statement) => statement.grouping !== grouping)
-  return taken
+const enclosed = new WeakSet<Statement>()
+/** Holds the `opt` of operations, which their clones share. */
+const sealed = new WeakSet<object>()
+
+/** Puts the conditions since the last call in parentheses, and joins them to the rest by `and`. */
+export function enclose(sql: Sql): void {
+  for (const grouping of ['where', 'having']) {
+    const isOpen = (item: Statement): boolean => item.grouping === grouping && !enclosed.has(item)
+    if (!sql._statements.some(isOpen)) continue
+    // Knex reads a group's conditions as `where`, in a `having` too.
+    const open = takeStatements(sql, isOpen).map((item) => ({ ...item, grouping: 'where' }))
+    const fill = (group: Sql): void => void group._statements.push(...open)
+    if (grouping === 'where') sql.where(fill)
+    else sql.having(fill)
+    enclosed.add(sql._statements.at(-1)!)
+  }
 }
 
-/** Puts parentheses around the conditions so far, if an `or` could reach past them. */
-export function encloseConditions(sql: Sql): void {
-  const conditions = takeStatements(sql, 'where')
-  if (conditions.some(({ bool, type }) => bool === 'or' || type === 'whereRaw')) {
-    sql.where((group) => void group._statements.push(...conditions))
-  } else {
-    sql._statements.push(...conditions)
+/** Lets `add` write one condition of the library's own, which needs no parentheses. */
+export function addCondition(sql: Sql, add: () => void): void {
+  enclose(sql)
+  add()
+  enclosed.add(sql._statements.at(-1)!)
+}
+
+/** The operations that `apply` adds to the query. */
+export function operationsOf(query: Query, apply: () => void): Operation[] {
+  const earlier = new Set<Operation>()
+  query.forEachOperation(true, (operation) => void earlier.add(operation))
+  apply()
+  const added: Operation[] = []
+  query.forEachOperation(
+    true,
+    (operation) => void (earlier.has(operation) || added.push(operation)),
+  )
+  return added
+}
+
+/** Runs `apply`, whose conditions become a sealed group of their own. */
+export function apart(query: Query, apply: () => void): void {
+  // Objection 4 moves conditions to the first of their group, which must not be an earlier one.
+  const outer = query._whereGroup
+  const added = operationsOf(query, () => {
+    guard(query).onBuildKnex(enclose)._whereGroup = {}
+    try {
+      apply()
+    } finally {
+      query._whereGroup = outer
+    }
+    query.onBuildKnex(enclose)
+  })
+  for (const operation of added) {
+    if (operation.func === enclose || CONDITION.test(operation.name)) seal(operation)
   }
+}
+
+export function seal(operation: Operation): void {
+  sealed.add(operation.opt)
 }
 
 /**
- * Runs `apply` on the query, and groups the conditions that it adds apart from all before them,
- * so that no `orWhere` on either side can widen the other. Without `apply`, it groups those that
- * the query has. Objection 3 groups nothing, and 4 leaves all of a caller's in one group.
+ * From now on, no `clearWhere()` or `clear()` takes a sealed operation from this query, and what
+ * `copyFrom()` brings stays with its caller, where Objection would put it last or in another group.
  */
-export function narrow(query: Query, apply?: (query: Query) => void): void {
-  const earlier = new Set<Operation>()
-  if (apply) {
-    query.forEachOperation(WHERE, (operation) => void earlier.add(operation))
-    query.onBuildKnex(encloseConditions)
-    apply(query)
+export function guard(query: Query): Query {
+  if (Object.hasOwn(query, 'removeOperation')) return query
+  const { removeOperation, copyFrom } = query
+  function removeUnlessSealed(operation: Operation): Query {
+    return sealed.has(operation.opt) ? query : removeOperation.call(query, operation)
   }
-  const isNew = (operation: Operation): boolean =>
-    WHERE.test(operation.name) && !earlier.has(operation)
-  if (!query.has(isNew)) return
+  function copyInPlace(...args: unknown[]): Query {
+    const { length } = query._operations
+    const caller = query._activeOperations.at(-1)
+    for (const copy of copyFrom.apply(query, args)._operations.splice(length)) {
+      if (copy.name !== 'findById') copy.whereGroup = query._whereGroup
+      if (caller) caller.operation.addChildOperation(caller.hookName, copy)
+      else query._operations.push(copy)
+    }
+    return query
+  }
+  return Object.assign(query, { removeOperation: removeUnlessSealed, copyFrom: copyInPlace })
+}
 
-  const emptyQuery = (): Query => query.constructor.forClass(query.modelClass())
-  const conditions = emptyQuery().copyFrom(query, isNew)
-  query.clear(isNew).onBuildKnex((sql, built) => {
-    encloseConditions(sql)
-    sql.where((group) => {
-      emptyQuery().isPartial(true).subqueryOf(built).copyFrom(conditions, true).toKnexQuery(group)
-    })
-  })
+/**
+ * Objection makes a new builder for a callback as in `where((group) => …)`. A custom one may start
+ * with a default filter, which would become one more alternative of the callback's `orWhere`.
+ */
+export function startGroupsEmpty(operation: Operation): void {
+  const [fill] = operation.args ?? []
+  if (typeof fill !== 'function' || !/^(or|and)?where(Not|Wrapped)?$/i.test(operation.name)) return
+  const fillEmpty = (group: Query): void => {
+    fill.call(group.clear(true), group)
+    group.forEachOperation(true, startGroupsEmpty)
+  }
+  operation.args = [fillEmpty]
 }

@@ -1,59 +1,99 @@
+// A scope is called on each query as it is built. `conditions.ts` keeps its conditions apart,
+// `effects.ts` sees to all else that it does, and `joins.ts` takes it to joined tables.
+
 import { types } from 'node:util'
-import { QueryBuilder } from 'objection'
-import { describe, PreludeError } from '../../core/errors.js'
-import type { Access } from '../../core/fields.js'
-import { abandon, type Class } from '../../core/values.js'
-import { wrapMethod } from '../models/accessors.js'
-import { narrow } from './conditions.js'
-import { isModelClass, unbound, type Knex, type ModelClass, type Query } from '../internals.js'
+import { PreludeError } from '../../core/errors.js'
+import { abandon } from '../../core/values.js'
+import { isJoinedGraph, unbound, type Operation, type Query } from '../internals.js'
+import { apart, enclose, operationsOf, seal, startGroupsEmpty } from './conditions.js'
+import { Effects, noteExecuted } from './effects.js'
+import {
+  aliasJoinTable,
+  isBareJoinTable,
+  reachJoinedTables,
+  scopeHooks,
+  unaliasJoinTable,
+} from './joins.js'
 
 type Scope = (query: Query, context: object) => unknown
 
-const scopeHooks = new WeakSet<object>()
+/** Narrows the query and all its child queries, which share its internal context. */
+export function addScopes(query: Query, scopes: readonly unknown[], context: object): void {
+  const calls = (scopes as Scope[]).map((scope) => (built: Query) => scope(built, context))
 
-function boundKnexOf(model: unknown): Knex | undefined {
-  return isModelClass(model) && unbound(model) !== model ? model.knex() : undefined
-}
-
-/** A query on the render's `db`, else on the knex that `owner` is bound to, else the model's. */
-export function createQuery(model: unknown, owner: Class, { db, context, scopes }: Access): Query {
-  if (!isModelClass(model)) {
-    throw new PreludeError(`batch.query() needs an Objection model, but got ${describe(model)}.`)
+  // These hooks run after the caller's last clause.
+  function onBuild(built: Query): void {
+    if (!isBareJoinTable(built)) applyScopes(built, calls)
   }
-  // Bound results remember their database for the next level.
-  const bound = db ? undefined : boundKnexOf(owner)
-  const target = bound ? model.bindKnex(bound) : model
-  const fallback = target.knex() || !isModelClass(owner) ? undefined : owner.knex()
-  const query = target.query(db ?? fallback).context(context)
-
-  if (scopes.length > 0) {
-    // Child queries share the internal context, and its hooks run after the caller's last clause.
-    const hook = (built: Query): void => applyScopes(built, scopes as Scope[], context)
-    scopeHooks.add(hook)
-    query.internalContext().onBuild.push(hook)
+  function runBefore(result: unknown, built: Query): unknown {
+    noteExecuted(built)
+    if (built.has(isJoinedGraph)) {
+      // Objection is about to ask for the tables' columns, and must do so where the scope points.
+      const sample = built.clone()
+      onBuild(sample)
+      built.knex(sample.knex()).internalOptions().schema = sample.internalOptions().schema
+    }
+    return result
   }
-  return query
+  scopeHooks.add(onBuild).add(runBefore)
+  query.internalContext().onBuild.push(onBuild)
+  query.internalContext().runBefore.push(runBefore)
 }
 
-/** A join table without a `modelClass` gets an unnamed model, which no scope could recognize. */
-function isBareJoinTable(model: ModelClass): boolean {
-  return model.name === 'Model'
-}
-
-function applyScopes(query: Query, scopes: Scope[], context: object): void {
-  const model = unbound(query.modelClass())
-  if (isBareJoinTable(model)) return
+function applyScopes(query: Query, scopes: ((query: Query) => unknown)[]): void {
+  const effects = new Effects(query)
+  unaliasJoinTable(query)
   for (const scope of scopes) {
-    narrow(query, () => {
-      // `query.modelClass() === Post` has to hold for a bound Post too, or the scope would skip it.
-      const original = query.modelClass
-      Object.assign(query, { modelClass: () => model })
-      try {
-        refuseAsync('A scope', scope(query, context))
-      } finally {
-        query.modelClass = original
-      }
+    apart(query, () => effects.watchSql(() => call(query, scope, effects)))
+  }
+  aliasJoinTable(query)
+
+  const { executeOnBuild } = query
+  function buildAndCheck(): void {
+    executeOnBuild.call(query)
+    if (reachJoinedTables(query)) executeOnBuild.call(query)
+    effects.check()
+    query.onBuildKnex((sql) => {
+      enclose(sql)
+      effects.checkSql(sql)
     })
+  }
+  query.executeOnBuild = buildAndCheck
+}
+
+/** Calls a scope, or a callback that it left on the query. */
+function call(query: Query, scope: (query: Query) => unknown, effects: Effects): void {
+  // `query.modelClass() === Post` has to hold for a bound Post too, or the scope would skip it.
+  const { modelClass } = query
+  const model = unbound(query.modelClass())
+  let added: Operation[]
+  Object.assign(query, { modelClass: () => model })
+  try {
+    added = operationsOf(query, () => effects.watch(() => refuseAsync('A scope', scope(query))))
+  } finally {
+    query.modelClass = modelClass
+  }
+
+  for (const operation of added) {
+    const { name, func } = operation
+    if (name === 'runBefore') {
+      // Its time has passed, and a joined table has none.
+      query.removeOperation(operation)
+      const early = (): void => refuseAsync("A scope's runBefore()", func!.call(query, [], query))
+      call(query, early, effects)
+      continue
+    }
+    if (name === 'onBuild') {
+      const late = (built: Query): unknown =>
+        built === query
+          ? call(query, () => func!.call(query, query), effects)
+          : func!.call(built, built)
+      operation.func = late
+    }
+    effects.add(operation)
+    startGroupsEmpty(operation)
+    // An order hides nothing, and `fetch` turns `first()` into a limit for each parent.
+    if (!/^(orderBy|first$|eager$)/.test(name)) seal(operation)
   }
 }
 
@@ -62,18 +102,4 @@ export function refuseAsync(what: string, result: unknown): void {
   if (!types.isPromise(result)) return
   abandon(result)
   throw new PreludeError(`${what} must be synchronous. Load what it needs first, into the context.`)
-}
-
-/** Objection joins a plain table where a child query has no clauses yet, and so skips its hooks. */
-export function scopeJoinedTables(): void {
-  wrapMethod(
-    QueryBuilder.prototype,
-    'isSelectAll',
-    (original) =>
-      function () {
-        const query = this as Query
-        const isScoped = query.internalContext().onBuild.some((hook) => scopeHooks.has(hook))
-        return (!isScoped || isBareJoinTable(query.modelClass())) && original.call(this)
-      },
-  )
 }

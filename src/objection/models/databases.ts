@@ -1,0 +1,96 @@
+// Which database a record came from, and so where its relations are read.
+
+import { describe, PreludeError } from '../../core/errors.js'
+import type { Access, BatchTools, Field } from '../../core/fields.js'
+import { Failure, valuesOf } from '../../core/results.js'
+import type { Class } from '../../core/values.js'
+import { classOf, isModelClass, unbound, wrapMethod } from '../internals.js'
+import type { Knex, ModelClass, Query } from '../internals.js'
+import { scopeJoinsOf } from '../scope/joins.js'
+import { addScopes } from '../scope/scope.js'
+
+/** Records that a bound model made as instances of an unbound class. */
+const strays = new WeakMap<object, Knex>()
+let hasStrays = false
+
+function boundKnexOf(model: unknown): Knex | undefined {
+  return isModelClass(model) && unbound(model) !== model ? model.knex() : undefined
+}
+
+/** A `fromDatabaseJson` that picks a subclass by a column loses what `bindKnex` bound. */
+export function watchForStrays(model: ModelClass): void {
+  const knex = boundKnexOf(model)
+  if (!knex || model.fromDatabaseJson === model.objectionModelClass.fromDatabaseJson) return
+  hasStrays = true
+  wrapMethod(
+    model,
+    'fromDatabaseJson',
+    (original) =>
+      function (...args) {
+        const record = original.apply(this, args) as object
+        if (record && !boundKnexOf(classOf(record))) strays.set(record, knex)
+        return record
+      },
+  )
+}
+
+export function copyDatabase(record: object, copy: object): void {
+  if (strays.has(record)) strays.set(copy, strays.get(record)!)
+}
+
+/** The record's class, bound to the database that it came from. */
+export function boundClassOf(record: object): ModelClass {
+  const knex = strays.get(record)
+  return knex ? classOf(record).bindKnex(knex) : classOf(record)
+}
+
+/** Batches go by class, which does not show a stray's database. This calls once for each. */
+export function perDatabase(field: Field): Field {
+  async function callForEach(records: object[], batch: BatchTools): Promise<unknown> {
+    const values = new Map<object, unknown>()
+    for (const knex of new Set(records.map((record) => strays.get(record)))) {
+      const group = records.filter((record) => strays.get(record) === knex)
+      const given = group.slice()
+      const result = await field.batchFn(given, {
+        args: batch.args,
+        context: batch.context,
+        signal: batch.signal,
+        query: (model) => batch.query(knex && isModelClass(model) ? model.bindKnex(knex) : model),
+        async load(name, ...args) {
+          const asked = given.slice()
+          const all = await batch.load(name, ...args)
+          const byRecord = new Map(records.map((record, i) => [record, all[i]]))
+          return asked.map((record) => byRecord.get(record))
+        },
+      })
+      valuesOf(field, result, group, given).forEach((value, i) => values.set(group[i]!, value))
+    }
+    return (record: object) => {
+      const value = values.get(record)
+      if (value instanceof Failure) throw value.error
+      return value
+    }
+  }
+  const batchFn: Field['batchFn'] = (records, batch) =>
+    hasStrays && records.some((record) => strays.has(record))
+      ? callForEach(records, batch)
+      : field.batchFn(records, batch)
+  return { ...field, batchFn }
+}
+
+/** A query on the render's `db`, else on the knex that `owner` is bound to, else the model's. */
+export function createQuery(model: unknown, owner: Class, { db, context, scopes }: Access): Query {
+  if (!isModelClass(model)) {
+    throw new PreludeError(`batch.query() needs an Objection model, but got ${describe(model)}.`)
+  }
+  // Bound results remember their database for the next level.
+  const bound = db ? undefined : boundKnexOf(owner)
+  const target = bound ? model.bindKnex(bound) : model
+  const fallback = target.knex() || !isModelClass(owner) ? undefined : owner.knex()
+  const query = target.query(db ?? fallback).context(context)
+  if (scopes.length > 0) {
+    scopeJoinsOf(target)
+    addScopes(query, scopes, context)
+  }
+  return query
+}

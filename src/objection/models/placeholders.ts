@@ -1,0 +1,52 @@
+import { inheritedProperty, isFieldGetter } from '../../core/accessors.js'
+import { fieldsOf } from '../../core/fields.js'
+import { ownValue } from '../../core/values.js'
+import { warnOnce } from '../../core/warnings.js'
+import { classOf, isModelClass, unbound, type ModelClass } from '../internals.js'
+import { mappingsIfReady } from './mappings.js'
+
+/** For each class, the warnings that its placeholders deserve, by name. */
+const found = new WeakMap<object, Map<string, string>>()
+
+/**
+ * Warns of a value that the class itself puts where a relation or prelude goes. It counts as loaded,
+ * since nothing tells it from one that a route has set to hide something.
+ */
+export function checkEmpty(record: object, name: string): void {
+  const type = classOf(record)
+  if (!isModelClass(type)) return
+  let warnings = found.get(type)
+  if (!warnings) found.set(type, (warnings = findPlaceholders(unbound(type))))
+  const warning = warnings.get(name)
+  if (warning) warnOnce(unbound(type), name, warning)
+}
+
+function findPlaceholders(model: ModelClass): Map<string, string> {
+  const warnings = new Map<string, string>()
+  const blank = blankOf(model)
+  const names = [...Object.keys(mappingsIfReady(model) ?? {}), ...(fieldsOf(blank)?.keys() ?? [])]
+  for (const name of names) {
+    const own = Object.getOwnPropertyDescriptor(blank, name)
+    const { get, set } = own ?? inheritedProperty(blank, name) ?? {}
+    const start = `${model.name}.${name} is empty and will not load, since the class`
+    const preload = `or load it in the route with withGraphFetched('${name}').`
+    if (get && set && !isFieldGetter(get)) {
+      warnings.set(name, `${start} has a getter and setter of that name. Rename them, ${preload}`)
+    } else if (ownValue(blank, name) !== undefined) {
+      warnings.set(
+        name,
+        `${start} presets it. Remove that value (in TypeScript, write "declare ${name}").`,
+      )
+    }
+  }
+  return warnings
+}
+
+/** Objection makes such blank records too, to map its column names. */
+function blankOf(model: ModelClass): object {
+  try {
+    return new model()
+  } catch {
+    return Object.create(model.prototype) as object
+  }
+}
