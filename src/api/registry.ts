@@ -8,7 +8,6 @@ import { Registry as CoreRegistry } from '../core/registry.js'
 import { Failure } from '../core/results.js'
 import { abandon, isIterable, isObject, isThenable } from '../core/values.js'
 import type { ArgsOf, NameOf, ValueOf } from '../objection/types.js'
-import { withSteadyClock } from '../replay/clock.js'
 import { Render } from '../replay/render.js'
 import { checkLocals } from './locals.js'
 import type { Options } from './options.js'
@@ -97,10 +96,11 @@ export function createRegistry(options?: Options): Registry {
         throw new PreludeError(`registry.run() needs a function to run, but got ${describe(fn)}.`)
       }
       const render = new Render(registry, undefined, new Entries())
+      render.runs.standIns.isSteady = true
       return render.complete(checkLocals('registry.run()', locals), (data) => {
         // `fn` may reach real records through its closure.
         render.membrane.classFields.uncover()
-        return withSteadyClock(render.journal, () => fn(data as typeof locals))
+        return fn(data as typeof locals)
       })
     },
   }

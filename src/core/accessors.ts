@@ -1,15 +1,17 @@
+import { followLinksWith, type Link } from './copies.js'
 import { PreludeError } from './errors.js'
 import { fieldsOf, labelOf, type Field } from './fields.js'
 import { argsKey } from './keys.js'
 import { findPreloaded } from './preloaded.js'
-import { dataProperty } from './shapes.js'
-import type { AnyFunction } from './values.js'
+import { dataProperty, type AnyFunction } from './values.js'
 
 /** Answers the reads of preludes and relations while a template runs. */
 export interface Reader {
   read(record: object, field: Field, args: readonly unknown[]): unknown
   /** The value of a preloaded relation, if this render may see it. Never loads. */
   preloaded(record: object, field: Field): unknown
+  /** Reads a name on a copy that a template made of a record. */
+  follow(link: Link, name: string, isInert: boolean): unknown
 }
 
 const NO_ARGS: readonly unknown[] = Object.freeze([])
@@ -39,6 +41,11 @@ export function withInertRelations<T>(next: boolean, fn: () => T): T {
     inert = previous
   }
 }
+
+followLinksWith((link, name) => {
+  if (reader) return reader.follow(link, name, inert)
+  return link.kind === 'shadowed' ? link.value : findPreloaded(link.record, name, '')?.value
+})
 
 export function isFieldGetter(getter: AnyFunction): boolean {
   return getters.has(getter)

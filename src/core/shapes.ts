@@ -1,8 +1,13 @@
+import { isLinkage, link, linksOf, LINKS, type Link } from './copies.js'
+import { dataProperty } from './values.js'
+
 /** A kind of plain data whose whole state can be read as a list, and written back. */
 export interface Shape<T extends object = object> {
   create(like: T): T
   read(value: T): unknown[]
   write(value: T, contents: unknown[]): void
+  /** Adds what follows the `from` contents that it has. False if only `write` can do that. */
+  append?(value: T, contents: unknown[], from: number): boolean
 }
 
 /** In an array's contents, the named properties follow this mark. */
@@ -26,22 +31,33 @@ const array: Shape<unknown[]> = {
     for (const name of namesOf(value)) Reflect.deleteProperty(value, name)
     const end = contents.includes(NAMED) ? contents.indexOf(NAMED) : contents.length
     value.length = end
-    contents.slice(0, end).forEach((item, index) => (value[index] = item))
+    for (let i = 0; i < end; i++) if (i in contents) value[i] = contents[i]
     for (let i = end + 1; i < contents.length; i += 2) {
       Reflect.set(value, contents[i] as string, contents[i + 1])
     }
   },
+  append: (value, contents, from) => {
+    if (value.length !== from || contents.includes(NAMED, from)) return false
+    for (let i = from; i < contents.length; i++) if (!(i in contents)) return false
+    for (let i = from; i < contents.length; i++) Reflect.set(value, i, contents[i])
+    return true
+  },
 }
 
 function namesOf(list: unknown[]): string[] {
+  // Listing the keys spells out every index, which takes twenty times as long as this.
+  if (Object.values(list).length === list.length && !list.includes(undefined)) return []
   const keys = Object.keys(list)
   return keys.slice(keys.findLastIndex((key) => /^\d+$/.test(key)) + 1)
 }
 
-const plainObject: Shape<Record<PropertyKey, unknown>> = {
+/** Keys and values in turn. For a record's copy, LINKS and each link's name, kind and record follow. */
+export const properties: Shape<Record<PropertyKey, unknown>> = {
   create: (like) => (Object.getPrototypeOf(like) ? {} : Object.create(null)),
   read: (value) => {
     const keys = ownKeys(value)
+    const links = typeof keys.at(-1) === 'symbol' ? linksOf(value) : undefined
+    if (links) return readCopy(value, keys, links)
     const contents = new Array<unknown>(keys.length * 2)
     for (let i = 0; i < keys.length; i++) {
       contents[i * 2] = keys[i]
@@ -51,16 +67,40 @@ const plainObject: Shape<Record<PropertyKey, unknown>> = {
   },
   write: (value, contents) => {
     for (const key of ownKeys(value)) Reflect.deleteProperty(value, key)
-    for (let i = 0; i < contents.length; i += 2) {
-      const key = contents[i] as PropertyKey
-      if (key in value) Reflect.defineProperty(value, key, dataProperty(contents[i + 1]))
-      else Reflect.set(value, key, contents[i + 1])
+    let i = 0
+    for (; i < contents.length && contents[i] !== LINKS; i += 2) {
+      setOwn(value, contents[i] as PropertyKey, contents[i + 1])
     }
+    if (i === contents.length) return
+    const links = new Map<string, Link>()
+    for (i++; i < contents.length; i += 3) {
+      const [name, kind, record] = contents.slice(i, i + 3) as [string, Link['kind'], object]
+      links.set(name, { record, kind, value: kind === 'lazy' ? undefined : value[name] })
+    }
+    link(value, links)
   },
 }
 
+function readCopy(copy: object, keys: PropertyKey[], links: ReadonlyMap<string, Link>): unknown[] {
+  const contents: unknown[] = []
+  for (const key of keys) {
+    if (isLinkage(copy, key, links)) continue
+    const link = links.get(key as string)
+    contents.push(key, link ? link.value : Reflect.get(copy, key))
+  }
+  contents.push(LINKS)
+  for (const [name, { kind, record }] of links) contents.push(name, kind, record)
+  return contents
+}
+
+/** Makes an own property, whatever setter the object has or inherits by that name. */
+export function setOwn(object: object, key: PropertyKey, value: unknown): void {
+  if (key in object) Reflect.defineProperty(object, key, dataProperty(value))
+  else Reflect.set(object, key, value)
+}
+
 /** `Reflect.ownKeys` takes two to five times as long. */
-function ownKeys(object: object): PropertyKey[] {
+export function ownKeys(object: object): PropertyKey[] {
   const names: PropertyKey[] = Object.getOwnPropertyNames(object)
   const symbols = Object.getOwnPropertySymbols(object)
   return symbols.length > 0 ? names.concat(symbols) : names
@@ -68,7 +108,11 @@ function ownKeys(object: object): PropertyKey[] {
 
 const map: Shape<Map<unknown, unknown>> = {
   create: () => new Map(),
-  read: (value) => [...value].flat(),
+  read: (value) => {
+    const contents: unknown[] = []
+    value.forEach((item, key) => contents.push(key, item))
+    return contents
+  },
   write: (value, contents) => {
     value.clear()
     for (let i = 0; i < contents.length; i += 2) value.set(contents[i], contents[i + 1])
@@ -81,6 +125,10 @@ const set: Shape<Set<unknown>> = {
   write: (value, contents) => {
     value.clear()
     for (const item of contents) value.add(item)
+  },
+  append: (value, contents, from) => {
+    for (let i = from; i < contents.length; i++) value.add(contents[i])
+    return true
   },
 }
 
@@ -107,8 +155,8 @@ const searchParams: Shape<URLSearchParams> = {
 
 const shapes = new Map<unknown, Shape>([
   [Array.prototype, array],
-  [Object.prototype, plainObject],
-  [null, plainObject],
+  [Object.prototype, properties],
+  [null, properties],
   [Map.prototype, map],
   [Set.prototype, set],
   [URL.prototype, url],
@@ -119,10 +167,6 @@ export function shapeOf(value: object): Shape | undefined {
   const prototype: unknown = Object.getPrototypeOf(value)
   // Looked up late, since fake timers replace Date.
   return shapes.get(prototype) ?? (prototype === Date.prototype ? date : undefined)
-}
-
-export function dataProperty(value: unknown): PropertyDescriptor {
-  return { value, writable: true, enumerable: true, configurable: true }
 }
 
 /**

@@ -1,5 +1,5 @@
 /** Makes its argument the instance, so that a subclass puts its private fields on that. */
-class Adopter {
+export class Adopter {
   constructor(object: object) {
     return object
   }

@@ -35,6 +35,10 @@ export function abandon(value: unknown): void {
   if (types.isPromise(value)) value.catch(() => {})
 }
 
+export function dataProperty(value: unknown): PropertyDescriptor {
+  return { value, writable: true, enumerable: true, configurable: true }
+}
+
 /** A property's value if the object itself holds it as data. Never runs a getter. */
 export function ownValue(object: object, key: PropertyKey): unknown {
   return Object.hasOwn(object, key)

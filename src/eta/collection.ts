@@ -1,7 +1,6 @@
 import { basename, extname } from 'node:path'
 import { describe } from '../core/errors.js'
 import { aName, anObject, checkOptions, type Rule } from '../core/options.js'
-import { merge } from '../core/shapes.js'
 import { collect, misuse } from '../replay/helpers.js'
 import type { Render } from '../replay/render.js'
 
@@ -52,7 +51,7 @@ export function renderCollection(
       )
   const { journal, membrane } = render
   const entries = collect(render, 'renderCollection', records)
-  const inherited = (): object => merge(membrane.spread(data), locals && membrane.spread(locals))
+  const inherited = (): object => membrane.copying.inherit(data, locals)
   if (entries.length === 0) return empty ? include(empty, inherited()) : ''
 
   let html = ''

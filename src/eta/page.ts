@@ -1,69 +1,68 @@
 import { randomUUID } from 'node:crypto'
 import { isDeepStrictEqual } from 'node:util'
-import { Eta, type EtaConfig, type TemplateFunction } from 'eta'
+import type { Eta, TemplateFunction } from 'eta'
 import { merge } from '../core/shapes.js'
-import type { AnyFunction } from '../core/values.js'
-import { withSteadyClock } from '../replay/clock.js'
-import { handleOf } from '../replay/handle.js'
-import { collect, eachWithPrelude, misuse, once, preload } from '../replay/helpers.js'
 import type { Render } from '../replay/render.js'
 import type { Restart } from '../replay/runs.js'
-import { Section, Sections } from '../replay/sections.js'
+import { Lasting, type SectionData } from '../replay/section-data.js'
+import { Section, type Sections } from '../replay/sections.js'
 import { renderCollection } from './collection.js'
+import { createHelpers } from './helpers.js'
+import { createHost } from './host.js'
+import { locate } from './lines.js'
 import { drawPanel } from './panel.js'
-import type { TemplateHost } from './scope.js'
-import { awaitError, type Template, type Templates } from './templates.js'
+import { Reach } from './reach.js'
+import { Runtime, type RuntimeHost } from './runtime.js'
+import type { Template, Templates } from './templates.js'
 
 interface Meta {
   filepath?: string
   blocks?: object
 }
 
-const { escapeFunction: defaultEscape } = new Eta().config
+/** One use of a template: the page itself, a partial or a layout. */
+class Part extends Section {
+  data: SectionData | undefined
+  /** Nothing else holds its data. */
+  isOwnData = false
+  meta: Meta | undefined
+  /** How much the page had shared when it began, and how many values it has printed. */
+  shares = 0
+  prints = 0
 
-type Part = Section<Template, Meta | undefined>
+  constructor(readonly template: Template) {
+    super()
+  }
+}
 
-/** One render of Eta templates. They run against a stand-in for the app's Eta, which stays as is. */
-export class Page {
+/** One render of Eta templates. */
+export class Page implements RuntimeHost {
   readonly #render: Render
   readonly #templates: Templates
-  readonly #host: Eta & TemplateHost
   readonly #sections: Sections
+  readonly #lasting: Lasting
+  readonly #reach: Reach
+  readonly #host: Eta
+  readonly #runtime: Runtime
+  #helpers: object | undefined
   #root: Part | undefined
-  /** The template that is running, and the innermost one that could run again on its own. */
-  #section: Part | undefined
-  #restartable: Part | undefined
+  /** The template that is running. */
+  #part: Part | undefined
   /** Stands where the panel goes, until all batches are known. */
   #panelMark: string | undefined
 
   constructor(eta: Eta, templates: Templates, render: Render) {
     this.#render = render
     this.#templates = templates
-    this.#sections = new Sections(render.journal, render.membrane)
+    this.#sections = render.membrane.sections
+    this.#lasting = new Lasting(render.membrane.unproxied)
+    this.#reach = new Reach(render)
+    this.#runtime = new Runtime(this, render.membrane)
+    this.#host = createHost(eta, render, (name, data, meta) =>
+      this.#include(name, data, meta, false),
+    )
     render.runs.restartable = this.#restart.bind(this)
-    const host: TemplateHost = {
-      helpers: {
-        eachWithPrelude: (records, callback) => eachWithPrelude(render, records, callback),
-        withPrelude: (records) => collect(render, 'withPrelude', records),
-        preload: (records, what) => preload(render, records, what),
-        // It cannot look through a proxy, so it is called like outside code.
-        structuredClone: (...args) =>
-          (render.membrane.toTemplate(structuredClone) as AnyFunction)(...args),
-        once: (fn) => this.#once(fn),
-        preludePanel: () =>
-          render.registry.settings.debug ? (this.#panelMark ??= randomUUID()) : '',
-      },
-      inherit: (data, own) => merge(render.membrane.spread(data), own),
-      steadily: (run) => withSteadyClock(render.journal, run),
-      renderLayout: (name, data, meta) => this.#layout(name, data, meta),
-      renderCollection: (data, meta, ...args) =>
-        renderCollection(render, (name, own) => this.#include(name, own, meta), data, args),
-    }
-    this.#host = Object.assign(Object.create(eta) as Eta, host, {
-      config: this.#guarded(eta.config),
-      render: (name: string, data: object, meta?: Meta) => this.#include(name, data, meta),
-      renderAsync: () => render.fail(awaitError(render.template)),
-    })
+    render.locate = this.#locate.bind(this, eta)
   }
 
   /** `find` runs within the render, so that a missing or broken template is reported too. */
@@ -71,108 +70,130 @@ export class Page {
     const render = this.#render
     const open = (): Part => {
       const template = find()
+      render.resetTimeout()
       render.report.template = template.name
-      return (this.#root = new Section(template))
+      return (this.#root = new Part(template))
     }
     const html = await render.complete(locals, (data) =>
-      this.#run(render.journal.step(open, 0, 0), data, undefined),
+      this.#run(render.journal.step(open, 0, 0), data, undefined, false),
     )
     if (!this.#panelMark) return html
     return html.replaceAll(this.#panelMark, () => drawPanel(render.report))
   }
 
-  /** The app's functions in Eta's config are outside code like any helper. */
-  #guarded(config: EtaConfig): EtaConfig {
-    const outside = <T>(fn: T): T => this.#render.membrane.toTemplate(fn) as T
-    const { escapeFunction, filterFunction, customTags = {} } = config
-    return merge(config, {
-      escapeFunction: escapeFunction === defaultEscape ? defaultEscape : outside(escapeFunction),
-      filterFunction: config.autoFilter ? outside(filterFunction) : filterFunction,
-      customTags: Object.fromEntries(
-        Object.entries(customTags).map(([tag, fn]) => [tag, outside(fn)]),
-      ),
+  include(name: string, data: object, meta: Meta | undefined): string {
+    return this.#include(name, data, meta, true)
+  }
+
+  /** The body is done, and a miss in the layout need not run it again. */
+  layout(name: string, data: object, meta: Meta): string {
+    const part = this.#part!
+    const kept = this.#lasting.keep(data, true)
+    if (!kept || !(part.isOwnData || part === this.#root)) return this.include(name, data, meta)
+    const rest = (): string => {
+      if (part.isOpen) this.#sections.leave(part)
+      const blocks = meta.blocks && Object.assign(Object.create(null) as object, meta.blocks)
+      return this.include(name, kept.make() as object, { ...meta, blocks })
+    }
+    return this.#settle(part, rest) ? rest() : this.include(name, data, meta)
+  }
+
+  helpers(data: object, meta: Meta): object {
+    const render = this.#render
+    this.#helpers ??= createHelpers(render, this.#host.config.outputFunctionName)
+    return merge(this.#helpers, {
+      preludePanel: () =>
+        render.registry.settings.debug ? (this.#panelMark ??= randomUUID()) : '',
+      renderCollection: (...args: unknown[]) =>
+        renderCollection(render, (name, own) => this.include(name, own, meta), data, args),
     })
   }
 
-  #include(name: string | TemplateFunction, data: object, meta: Meta | undefined): string {
-    return this.#run(this.#render.journal.step(this.#open, name, meta?.filepath), data, meta)
+  printed(value: unknown): void {
+    const { hints, journal } = this.#render
+    const part = this.#part
+    if (!hints || !part || journal.stop || journal.outside) return
+    const globals = this.#reach.globalsOf(part.template)
+    if (globals.length > 0) hints.printed(part, part.prints++, value, part.template.code, globals)
+  }
+
+  #include(
+    name: string | TemplateFunction,
+    data: unknown,
+    meta: Meta | undefined,
+    isOwnData: boolean,
+  ): string {
+    const part = this.#render.journal.step(this.#open, name, meta?.filepath)
+    return this.#run(part, data, meta, isOwnData)
   }
 
   /** A step, since the app's plugins and file readers are outside code. */
   readonly #open = (name: string | TemplateFunction, from: string | undefined): Part =>
-    new Section(this.#templates.find(name, from))
+    new Part(this.#templates.find(name, from))
 
-  #run(section: Part, data: object, meta: Meta | undefined): string {
+  #run(part: Part, data: unknown, meta: Meta | undefined, isOwnData: boolean): string {
     const render = this.#render
-    const outer = this.#section
-    const outerRestartable = this.#restartable
-    const { name, filepath, run } = section.part
-    this.#section = section
-    render.template = name
+    const outer = this.#part
+    const { template } = part
+    this.#part = part
+    render.template = template.name
     try {
-      let html = this.#sections.enter(section, data, meta)
-      if (html === undefined) {
-        if (section.canRestart && outer) this.#restartable = section
-        const options = meta?.blocks
-          ? { ...meta, async: false, filepath }
-          : { async: false, filepath }
-        html = run.call(this.#host, data, options)
-      } else if (
-        meta?.blocks !== section.extra?.blocks &&
-        !isDeepStrictEqual(meta?.blocks, section.extra?.blocks)
-      ) {
-        render.journal.departHere()
-      }
-      // Templates that talk through globals have to run again, all of them and in order.
-      const usesGlobals = this.#templates.usesGlobals(section.part)
+      if (part.rest !== undefined) return this.#skip(part, data, meta)
+      this.#reach.enter(template)
+      part.data = this.#lasting.keep(data, isOwnData)
+      part.isOwnData = isOwnData
+      part.meta = meta
+      part.shares = render.membrane.shares
+      part.prints = 0
+      this.#sections.enter(part, part.data !== undefined)
+      const { filepath } = template
+      const options = meta?.blocks
+        ? { ...meta, async: false, filepath }
+        : { async: false, filepath }
+      const html = template.code.run.call(this.#host, data, options, this.#runtime)
+      // Data that the caller still holds must be as it was, and have no twin.
+      const isLeftAlone = isOwnData || this.#isLeftAlone(part, data)
       // A template's own `return` may give anything.
-      if (!usesGlobals && typeof html === 'string') this.#sections.settle(section, html)
+      if (part.isOpen && typeof html === 'string' && isLeftAlone) this.#settle(part, html)
       return html
     } finally {
-      this.#section = outer
-      this.#restartable = outerRestartable
-      render.template = outer?.part.name ?? render.report.template
+      if (part.isOpen) this.#sections.leave(part)
+      this.#part = outer
+      render.template = outer?.template.name ?? render.report.template
     }
   }
 
-  /** Once the body is done, a miss in the layout need not run it again. */
-  #layout(name: string, data: object, meta: Meta): string {
-    const section = this.#section!
-    const kept = this.#sections.lasting(data)
-    if (kept && !this.#templates.usesGlobals(section.part)) {
-      const rest = (): string => this.#include(name, { ...kept }, meta)
-      this.#sections.settle(section, rest)
-      // A body that shared twins cannot settle. It lives on, if the layout has no hidden way to it.
-      if (!section.rest && section === this.#root) {
-        this.#render.runs.markTail(rest, () => this.#templates.areEnclosed)
-      }
-    }
-    return this.#include(name, data, meta)
+  #isLeftAlone(part: Part, data: unknown): boolean {
+    return Boolean(part.data?.matches(data)) && !this.#render.membrane.twins.ofInside(data)
   }
 
+  #skip(part: Part, data: unknown, meta: Meta | undefined): string {
+    const blocks = part.meta?.blocks
+    const isAlike = meta?.blocks === blocks || isDeepStrictEqual(meta?.blocks, blocks)
+    if (!isAlike || !part.data!.matches(data)) this.#render.journal.departHere()
+    this.#sections.skip(part)
+    return typeof part.rest === 'string' ? part.rest : part.rest!()
+  }
+
+  #settle(part: Part, rest: Part['rest']): boolean {
+    const { membrane } = this.#render
+    if (this.#reach.mayTalk(membrane.shares !== part.shares)) return false
+    return !membrane.unproxied.hasChanged && this.#sections.settle(part, rest)
+  }
+
+  /** The innermost partial that can run again on its own. */
   #restart(): Restart | undefined {
-    const section = this.#restartable
-    if (!section || this.#templates.usesGlobals()) return undefined
-    const run = (): string => {
-      this.#restartable = section
-      const data = handleOf(section.data) ? section.data! : { ...section.data }
-      try {
-        return this.#run(section, data, section.extra)
-      } finally {
-        this.#restartable = undefined
-      }
+    if (this.#reach.mayTalk(this.#render.membrane.shares > 0)) return undefined
+    let part = this.#part
+    while (part && !(part.isOpen && this.#sections.canRestart(part))) part = part.parent as Part
+    if (!part || part === this.#root) return undefined
+    return {
+      position: part.start,
+      run: () => this.#run(part, part.data!.make(), part.meta, part.isOwnData),
     }
-    return { position: section.start, run: () => void this.#sections.steadily(section, run) }
   }
 
-  #once(fn: unknown): unknown {
-    if (
-      typeof fn === 'function' &&
-      !handleOf(fn) &&
-      /__eta\.res\s*\+=|\b(?:output|layout|block)\(/.test(String(fn))
-    ) {
-      misuse(this.#render, 'once', 'cannot print. Return the value, and print what once() gives.')
-    }
-    return once(this.#render, fn)
+  #locate(eta: Eta): ReturnType<typeof locate> | undefined {
+    return this.#part && locate(eta, this.#part.template)
   }
 }

@@ -2,17 +2,15 @@ import { existsSync } from 'node:fs'
 import { relative } from 'node:path'
 import type { Eta, TemplateFunction } from 'eta'
 import { PreludeError } from '../core/errors.js'
-import { withHelpers } from './scope.js'
-
-/** Those of Node's own globals that are enumerable, as the app's are. */
-const BUILT_IN = /^(?:crypto|performance|structuredClone|atob|btoa|fetch|navigator)$/
+import { prepare, type Prepared } from './prepare.js'
 
 export interface Template {
   /** For errors and reports: the path within the views, or the `@name`. */
   readonly name: string
   readonly filepath: string | undefined
-  readonly run: TemplateFunction
-  hasRun: boolean
+  readonly code: Prepared
+  /** Its text, where that is known. Only errors and reports need it, for their lines. */
+  readonly source: (() => string) | undefined
 }
 
 export interface TemplateCache {
@@ -27,33 +25,16 @@ export function createCache(): TemplateCache {
 
 /** Finds templates as Eta does, each once per render, so that all its runs see the same ones. */
 export class Templates {
-  /** Whether all that were found so far reach nothing but their data and globals. */
-  areEnclosed = true
   readonly #eta: Eta
   readonly #roots: readonly (string | undefined)[]
   readonly #cache: TemplateCache
   readonly #found = new Map<string | undefined, Map<unknown, Template>>()
-  readonly #names: ReadonlySet<string>[] = []
-  #usesGlobals = false
 
   /** `roots` replaces Eta's `views`, and `cache` serves where Eta's own is off. */
   constructor(eta: Eta, roots?: readonly string[], cache?: TemplateCache) {
     this.#eta = eta
     this.#roots = roots ?? [eta.config.views]
     this.#cache = eta.config.cache ? eta.templatesSync : (cache ?? createCache())
-  }
-
-  /**
-   * Whether a template found so far uses a global of the app's, such as a variable that it never
-   * declared. Asked for a template that has just run, it looks only the first time.
-   */
-  usesGlobals(after?: Template): boolean {
-    if (this.#usesGlobals || after?.hasRun) return this.#usesGlobals
-    if (after) after.hasRun = true
-    for (const name of ['globalThis', ...Object.keys(globalThis)]) {
-      for (const names of this.#names) this.#usesGlobals ||= names.has(name) && !BUILT_IN.test(name)
-    }
-    return this.#usesGlobals
   }
 
   /** The template that `include(name)` means in the file `from`. */
@@ -79,18 +60,18 @@ export class Templates {
       compiled = this.#compile(this.#eta.readFile(filepath), name, filepath)
       this.#cache.define(filepath, compiled)
     }
-    return this.#template(name, filepath, compiled)
+    return { name, filepath, code: prepare(compiled), source: () => this.#eta.readFile(filepath) }
   }
 
   fromString(source: string, name: string): Template {
-    return this.#template(name, undefined, this.#compile(source, name, undefined))
+    const code = prepare(this.#compile(source, name, undefined))
+    return { name, filepath: undefined, code, source: () => source }
   }
 
   #resolve(name: string | TemplateFunction, from: string | undefined): Template {
     const eta = this.#eta
     if (typeof name === 'function') {
-      this.areEnclosed = false
-      return { name: '(function)', filepath: from, run: name, hasRun: false }
+      return { name: '(function)', filepath: from, code: prepare(name), source: undefined }
     }
     if (typeof name !== 'string') throw new PreludeError('A template name must be a string.')
     // The build of Eta for browsers has no files.
@@ -100,7 +81,8 @@ export class Templates {
     const compiled: TemplateFunction | undefined = eta.templatesSync.get(name)
     if (!compiled && eta.templatesAsync.get(name) !== undefined) throw awaitError(name)
     // For an unknown name, Eta raises its own error.
-    return this.#template(name, from, compiled ?? (() => eta.render(name, {})))
+    const code = prepare(compiled ?? (() => eta.render(name, {})))
+    return { name, filepath: from, code, source: undefined }
   }
 
   /** With several roots, the first that has the file wins, as in Express. */
@@ -125,30 +107,25 @@ export class Templates {
   }
 
   #compile(source: string, name: string, filepath: string | undefined): TemplateFunction {
-    // `enum` is harmless in text, strings and comments, and a syntax error as a keyword.
-    const probe = source.replace(/\bawait\b|\basync(?=\s+function\b|\s*\(|\s+[\w$]+\s*=>)/g, 'enum')
-    if (probe !== source && !this.#compiles(probe, false) && this.#compiles(source, true)) {
-      throw awaitError(name)
+    let compiled: TemplateFunction
+    try {
+      compiled = this.#eta.compile(source, { async: false, filepath })
+    } catch (error) {
+      throw this.#compilesAsAsync(source) ? awaitError(name) : error
     }
-    return this.#eta.compile(source, { async: false, filepath })
+    // A plugin may add async code of its own.
+    const isOwn = source.includes('async') || source.includes('await')
+    if (isOwn && prepare(compiled).isAsync) throw awaitError(name)
+    return compiled
   }
 
-  #compiles(source: string, async: boolean): boolean {
+  #compilesAsAsync(source: string): boolean {
     try {
-      this.#eta.compile(source, { async })
+      this.#eta.compile(source, { async: true })
       return true
     } catch {
       return false
     }
-  }
-
-  #template(name: string, filepath: string | undefined, compiled: TemplateFunction): Template {
-    const { debug, plugins } = this.#eta.config
-    const endsWithLayout = !debug && !plugins?.some((plugin) => plugin.processFnString)
-    const { run, names, isEnclosed } = withHelpers(compiled, endsWithLayout)
-    this.areEnclosed &&= isEnclosed
-    this.#names.push(names)
-    return { name, filepath, run, hasRun: false }
   }
 }
 

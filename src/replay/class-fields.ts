@@ -1,5 +1,5 @@
 import { inheritedProperty } from '../core/accessors.js'
-import { dataProperty } from '../core/shapes.js'
+import { dataProperty } from '../core/values.js'
 
 /**
  * A class field such as `author!: User` leaves an own `undefined`, which hides the accessor from
@@ -17,6 +17,10 @@ export class ClassFields {
 
   get isPending(): boolean {
     return this.#next < this.#hidden.length
+  }
+
+  hasSwapped(record: object): boolean {
+    return this.#swapped.has(record)
   }
 
   uncover(): void {

@@ -2,13 +2,41 @@ import { BatchError, messageOf, PageRequestError, PreludeError } from '../core/e
 import type { Field } from '../core/fields.js'
 import { handleOf, realOf } from './handle.js'
 
+/** Works out a line from the stack as it was. That takes time, so it waits until one is needed. */
+export type Line = () => number | undefined
+
+/** Adds the line to an error of the library's. The message keeps its beginning. */
+export function placeAt<E>(error: E, template: string | undefined, find: Line | undefined): E {
+  const line = error instanceof PreludeError && !Reflect.get(error, 'line') ? find?.() : undefined
+  if (line === undefined) return error
+  const { message, stack } = error as PreludeError
+  const placed = `${message}\n  at ${template}:${line}`
+  return Object.assign(error as PreludeError, {
+    line,
+    message: placed,
+    stack: stack?.replace(message, () => placed),
+  }) as E
+}
+
+interface Place {
+  model: string
+  prelude: string
+  template: string | undefined
+  line: Line | undefined
+}
+
 /** A template gets a failed batch's own error. Only if that leaves the render is it wrapped. */
 export class Failures {
-  readonly #places = new Map<unknown, ConstructorParameters<typeof BatchError>[0]>()
+  readonly #places = new Map<unknown, Place>()
 
   /** Notes an error that is about to be thrown at a read. Returns whether a template may catch it. */
-  note(error: unknown, field: Field, template: string | undefined): boolean {
-    this.#places.set(error, { model: field.model, prelude: field.name, template })
+  note(
+    error: unknown,
+    field: Field,
+    template: string | undefined,
+    line: Line | undefined,
+  ): boolean {
+    this.#places.set(error, { model: field.model, prelude: field.name, template, line })
     // A mistake in a definition must not pass for an outage that a template may cover up.
     return !(error instanceof PreludeError) || error instanceof PageRequestError
   }
@@ -19,7 +47,10 @@ export class Failures {
     const chain = new Set([error])
     for (const link of chain) {
       const place = this.#places.get(link)
-      if (place) return new BatchError(place, link, messageOf(error))
+      if (place) {
+        const { line, ...where } = place
+        return placeAt(new BatchError(where, link, messageOf(error)), where.template, line)
+      }
       if (!(link instanceof Error && 'cause' in link)) continue
       const real = handleOf(link.cause)?.real
       if (real) Reflect.set(link, 'cause', real)

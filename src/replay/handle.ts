@@ -1,8 +1,9 @@
 import { inspect, type InspectOptions } from 'node:util'
+import { LINKS } from '../core/copies.js'
 import type { Entry } from '../core/entries.js'
-import { dataProperty } from '../core/shapes.js'
-import { isObject } from '../core/values.js'
+import { dataProperty, isObject } from '../core/values.js'
 import type { Operation } from './log.js'
+import type { Literal } from './sharing/literals.js'
 
 /** What the traps need of the membrane. Values are converted on their way in and out. */
 export interface HandleHost {
@@ -11,9 +12,11 @@ export interface HandleHost {
   look<D, R>(operation: Operation<object, D, R>, real: object, detail: D): R
   get(entry: Entry, key: PropertyKey, isCopy: boolean): unknown
   change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean
-  call(fn: object, receiver: unknown, args: unknown[]): unknown
+  call(fn: object, receiver: unknown, args: unknown[], literals?: (Literal | undefined)[]): unknown
   construct(fn: object, args: unknown[]): object
   describeProperty(real: object, key: PropertyKey): PropertyDescriptor | undefined
+  /** What a copy of the object would answer for. */
+  linksOf(real: object): unknown
   refuse(problem: string): never
 }
 
@@ -94,7 +97,10 @@ export class Handle implements ProxyHandler<object> {
   }
 
   get(_: object, key: PropertyKey, receiver: unknown): unknown {
-    if (key === HANDLE) return receiver === this.proxy ? this : undefined
+    if (typeof key === 'symbol') {
+      if (key === HANDLE) return receiver === this.proxy ? this : undefined
+      if (key === LINKS) return this.host.linksOf(this.real)
+    }
     if (!this.#listed) return this.host.get(this.entry, key, false)
     const isCopy = key === this.#described
     if (!isCopy) this.#listed = undefined

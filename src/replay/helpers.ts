@@ -2,6 +2,7 @@ import { describe, inTemplate, PreludeError } from '../core/errors.js'
 import { advance, loadPaths, parsePaths, recordsIn } from '../core/paths.js'
 import { isIterable, isThenable } from '../core/values.js'
 import { handleOf, realOf } from './handle.js'
+import type { Bookmark } from './journal.js'
 import type { Render } from './render.js'
 
 export function misuse(render: Render, helper: string, problem: string): never {
@@ -38,9 +39,8 @@ export function eachWithPrelude(render: Render, records: unknown, callback: unkn
 export function preload(render: Render, records: unknown, what: unknown): void {
   const { journal, membrane, registry } = render
   const entries = isIterable(realOf(records)) ? collect(render, 'preload', records) : [records]
-  const given = entries.map((entry) => membrane.toOutside(entry, preload))
-  const wanted = membrane.toOutside(what, preload)
-  membrane.twins.crossOut()
+  const given = entries.map((entry) => membrane.toOutside(entry))
+  const wanted = membrane.toOutside(what)
   const turn = journal.step(newTurn, preload, [wanted])
   if (turn.isDone) return
   turn.isDone = true
@@ -57,7 +57,7 @@ export function preload(render: Render, records: unknown, what: unknown): void {
   )
 }
 
-function firstResult(): { kept?: { value: unknown; end: number } } {
+function firstResult(): { kept?: { value: unknown; end: Bookmark } } {
   return {}
 }
 
@@ -68,11 +68,12 @@ export function once(render: Render, fn: unknown): unknown {
   if (journal.outside) return fn()
   const turn = journal.step(firstResult, once, undefined)
   if (!turn.kept) {
-    render.runs.isUnlikeLaterRuns = true
+    const twins = membrane.twins.count
     const value = membrane.disown<unknown>(fn())
     if (journal.stop) throw journal.stop
-    turn.kept = { value, end: journal.position }
+    membrane.twins.disownSince(twins)
+    turn.kept = { value, end: journal.bookmark() }
   }
-  journal.position = turn.kept.end
+  journal.skipTo(turn.kept.end)
   return membrane.toTemplate(turn.kept.value)
 }

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { shapeOf } from '../core/shapes.js'
 import { abandon, isObject } from '../core/values.js'
 import { Log, type Operation } from './log.js'
+import { Readings } from './readings.js'
 
 /** The result of a step that has not finished, or that a miss interrupted. */
 const OPEN = Symbol('open')
@@ -13,6 +14,12 @@ class Thrown {
 /** Marks an entry that the outside began, during the step at `during`. */
 class Visit {
   constructor(readonly during: number) {}
+}
+
+/** A place in the journal that a later run can skip to. */
+export interface Bookmark {
+  position: number
+  reading: number
 }
 
 export interface JournalHost {
@@ -49,7 +56,9 @@ export class Journal {
   stop: object | undefined
   readonly #host: JournalHost
   #log = new Log()
+  #readings = new Readings()
   #current = -1
+  #visit = new Visit(-1)
   #taken = 0
   #reborn = new Map<unknown, unknown>()
 
@@ -61,8 +70,22 @@ export class Journal {
     return this.#current >= 0
   }
 
-  rewind(position: number): void {
+  /** Whether the run has passed all that earlier runs recorded. */
+  get isLive(): boolean {
+    return this.position >= this.#log.length
+  }
+
+  bookmark(): Bookmark {
+    return { position: this.position, reading: this.#readings.next }
+  }
+
+  skipTo({ position, reading }: Bookmark): void {
     this.position = position
+    this.#readings.next = reading
+  }
+
+  rewind(position: number): void {
+    this.skipTo({ position, reading: 0 })
     this.#current = -1
     this.isRunning = true
     this.outside = false
@@ -75,11 +98,16 @@ export class Journal {
     if (this.position < this.#log.length) this.#depart(this.position)
   }
 
-  /** Drops the steps since `position`, if the run is live and nothing was recorded after them. */
-  dropFrom(position: number): boolean {
-    if (this.stop || this.position < this.#log.length) return false
+  /** Drops the steps since `position`. The run must be live. */
+  dropFrom(position: number): void {
     this.#log.truncate((this.position = position))
-    return true
+    this.#readings.dropFrom(position)
+  }
+
+  /** Reads a clock or a source of chance, and gives later runs the same value at this place. */
+  steady<T>(source: () => T): T {
+    if (this.outside || this.stop) return source()
+    return this.#readings.take(source, this.position, this.isLive)
   }
 
   /** Ends the render, since what followed the last step differs from the earlier run. */
@@ -95,6 +123,7 @@ export class Journal {
   forget(): void {
     this.stop = undefined
     this.#log = new Log()
+    this.#readings = new Readings()
     this.#reborn = new Map()
   }
 
@@ -104,7 +133,7 @@ export class Journal {
     const at = this.position++
     if (at !== this.#log.length) return this.#replay(at, operation, subject, detail)
     this.#log.append(operation, subject, detail, OPEN)
-    if (++this.#taken % 65_536 === 0) this.#host.checkGrowth(at)
+    if ((++this.#taken & 0xffff) === 0) this.#checkGrowth(at)
     return this.#perform(at, operation, subject, detail)
   }
 
@@ -114,7 +143,8 @@ export class Journal {
     const log = this.#log
     const at = this.position++
     if (at === log.length) {
-      log.append(operation, subject, detail, new Visit(this.#current))
+      if (this.#visit.during !== this.#current) this.#visit = new Visit(this.#current)
+      log.append(operation, subject, detail, this.#visit)
     } else {
       if (log.operation(at) !== operation || log.subject(at) !== subject) this.#depart(at)
       ;(log.detail(at) as unknown[]).forEach((old, index) => this.#rebirth(old, detail[index]))
@@ -125,6 +155,32 @@ export class Journal {
       return operation(subject, detail)
     } finally {
       this.outside = true
+    }
+  }
+
+  /**
+   * In the second attempt at an interrupted step: takes the visits of one kind that the first
+   * attempt made here. `detailOf` may bring their details up to date.
+   */
+  revisit<S>(
+    operation: Operation<S, unknown[]>,
+    detailOf?: (subject: S, recorded: unknown[]) => unknown[],
+  ): void {
+    const log = this.#log
+    while (!this.isLive && log.operation(this.position) === operation) {
+      const subject = log.subject(this.position) as S
+      const recorded = log.detail(this.position) as unknown[]
+      this.visit(operation, subject, detailOf ? detailOf(subject, recorded) : recorded)
+    }
+  }
+
+  /** The host reads the clock, which must not count as the template's reading. */
+  #checkGrowth(steps: number): void {
+    this.outside = true
+    try {
+      this.#host.checkGrowth(steps)
+    } finally {
+      this.outside = false
     }
   }
 

@@ -5,26 +5,36 @@ import { labelOf, type Field } from '../core/fields.js'
 import { isObject } from '../core/values.js'
 
 /** `problem` completes the sentence "The template …". */
-export function refusal(template: string | undefined, problem: string): ReplayError {
-  return new ReplayError(`${nameOf(template)} ${problem}.`)
+export function refusal(
+  template: string | undefined,
+  problem: string,
+  globals: ReadonlySet<string>,
+): ReplayError {
+  const hint =
+    globals.size === 0
+      ? ''
+      : ` The page uses ${describeGlobals(globals)}, which each run calls anew, and with proxies. ` +
+        'If that is the cause, put it in app.locals.'
+  return new ReplayError(`${nameOf(template)} ${problem}.${hint}`)
+}
+
+export function describeGlobals(names: Iterable<string>): string {
+  const list = [...names].map((name) => `"${name}"`)
+  return `the global${list.length > 1 ? 's' : ''} ${list.join(', ')}`
 }
 
 export function departure(
-  template: string | undefined,
   miss: string,
   { subject, detail, isInCallback }: { subject: unknown; detail: unknown; isInCallback: boolean },
-): ReplayError {
+): string {
   // A call has its function among the details, a read its key, and a partial its name as subject.
   const key: unknown = Array.isArray(detail) ? detail.find(isObject) : detail
   const name = isObject(subject) ? (key ?? subject) : subject
   const step = typeof name === 'function' ? `${name.name}()` : describe(name)
   const fix = isInCallback
     ? 'A helper gave its callback other values the second time. Load the data with preload() before that helper, or wrap what differs'
-    : 'Wrap what differs from run to run, such as a global counter or a random id,'
-  return refusal(
-    template,
-    `ran again to load ${miss}, and did not repeat its earlier run (near ${step}). ${fix} in once(() => …)`,
-  )
+    : 'Wrap what differs from run to run, such as a global counter,'
+  return `ran again to load ${miss}, and did not repeat its earlier run (near ${step}). ${fix} in once(() => …)`
 }
 
 export function overrun(
@@ -47,11 +57,10 @@ export function notLoadedUnderStrict(template: string | undefined, field: Field)
   )
 }
 
-export function closureAsArgument(template: string | undefined, field: Field): ReplayError {
-  return refusal(
-    template,
+export function closureAsArgument(field: Field): string {
+  return (
     `gave ${labelOf(field)} a function that is made anew on every run. ` +
-      'Make it with once(() => (…) => …), or pass plain values',
+    'Make it with once(() => (…) => …), or pass plain values'
   )
 }
 

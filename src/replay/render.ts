@@ -1,19 +1,23 @@
 import { performance } from 'node:perf_hooks'
 import type { Reader } from '../core/accessors.js'
 import type { BatchRequest } from '../core/batch.js'
+import type { Link } from '../core/copies.js'
 import { PreludeError } from '../core/errors.js'
 import { MISSING, type Entries } from '../core/entries.js'
-import { labelOf, type Field } from '../core/fields.js'
+import { fieldsOf, labelOf, type Field } from '../core/fields.js'
 import { findPreloaded } from '../core/preloaded.js'
 import { settled, type Registry } from '../core/registry.js'
 import { notify, renderChannel, traced, type Report } from '../core/report.js'
 import { Failure } from '../core/results.js'
 import { copyData } from '../core/shapes.js'
 import type { Slot } from '../core/slot.js'
-import { abandon } from '../core/values.js'
-import { Failures } from './failures.js'
+import { abandon, type AnyFunction } from '../core/values.js'
+import { isDevelopment } from '../core/warnings.js'
+import { Failures, placeAt, type Line } from './failures.js'
+import { realOf } from './handle.js'
+import { Hints } from './hints.js'
 import { Journal, type JournalHost } from './journal.js'
-import { Membrane } from './membrane.js'
+import { Membrane, type MembraneHost } from './membrane.js'
 import { closureAsArgument, departure, notLoadedUnderStrict, overrun, refusal } from './problems.js'
 import { Runs } from './runs.js'
 
@@ -30,16 +34,23 @@ class Stop {
 }
 
 /** Runs a synchronous template again and again, loading what it misses, until it finishes. */
-export class Render implements Reader, JournalHost {
+export class Render implements Reader, JournalHost, MembraneHost {
   readonly journal: Journal = new Journal(this)
   readonly membrane: Membrane
   readonly runs: Runs
   readonly report: Report
   /** The template that is running, for errors and reports. */
   template: string | undefined
+  /** Finds the line of the template that is running, if its renderer can. */
+  locate: (() => Line | undefined) | undefined
+  /** The app's globals that the templates use. */
+  readonly globals = new Set<string>()
+  readonly hints = isDevelopment() ? new Hints(this) : undefined
+  /** Whether relations and preludes pass for own properties, as some renderers need. */
+  hasOwnFields = false
   #registry: Registry | undefined
   readonly #start = performance.now()
-  readonly #deadline: number
+  #deadline: number
   #waiting: Promise<void> | undefined
   #lastMiss = 'a prelude'
   #fatal: { error: unknown } | undefined
@@ -55,9 +66,7 @@ export class Render implements Reader, JournalHost {
     this.#deadline = registry.limits.deadline()
     this.template = template
     this.report = { template, runs: 0, duration: 0, batches: [] }
-    this.membrane = new Membrane(this.journal, registry.collections, entries, (problem) =>
-      this.fail(refusal(this.template, problem)),
-    )
+    this.membrane = new Membrane(this, registry.collections, entries)
     this.runs = new Runs(this, this.membrane)
   }
 
@@ -69,6 +78,11 @@ export class Render implements Reader, JournalHost {
   get request(): BatchRequest {
     const log = { start: this.#start, batches: this.report.batches }
     return { template: this.template, deadline: this.#deadline, log }
+  }
+
+  /** Starts the timeout anew, so that it leaves out work that only the first render has. */
+  resetTimeout(): void {
+    this.#deadline = this.registry.limits.deadline()
   }
 
   async complete<T>(locals: object, template: (locals: object) => T): Promise<T> {
@@ -102,8 +116,35 @@ export class Render implements Reader, JournalHost {
     const value = registry.peek(record, slot)
     if (value === MISSING) return this.#miss(record, slot, args)
     if (!(value instanceof Failure)) return value
-    if (this.#failures.note(value.error, field, this.template)) throw value.error
+    if (this.#failures.note(value.error, field, this.template, this.locate?.())) throw value.error
     return this.fail(this.#failures.explain(value.error))
+  }
+
+  follow({ record, kind, value }: Link, name: string, isInert: boolean): unknown {
+    const { journal, membrane } = this
+    const real = realOf(record) as object
+    const field = fieldsOf(real)!.get(name)!
+    if (kind === 'shadowed') {
+      this.hints?.shadowed(field)
+      return value
+    }
+    if (isInert) return undefined
+    if (field.type === 'method') {
+      const receiver = (journal.outside ? real : record) as Record<string, AnyFunction>
+      return (...args: never[]) => receiver[name]!(...args)
+    }
+    if (journal.outside) return this.#readCopied(real, field)
+    return membrane.toTemplate(journal.step(this.#readCopied, real, field))
+  }
+
+  readonly #readCopied = (record: object, field: Field): unknown => {
+    const { registry } = this
+    const isRefused = field.type === 'relation' && registry.settings.strict
+    if (!isRefused || registry.peek(record, registry.slot(field, [])) !== MISSING) {
+      return this.read(record, field, [])
+    }
+    this.hints?.unloadedInCopy(field)
+    return undefined
   }
 
   preloaded(record: object, field: Field): unknown {
@@ -116,8 +157,9 @@ export class Render implements Reader, JournalHost {
     this.#lastMiss = what
     this.#waiting = this.guard(start)
     abandon(this.#waiting)
+    const stop = (this.journal.stop = new Stop())
     this.runs.noteMiss()
-    throw (this.journal.stop = new Stop())
+    throw stop
   }
 
   /** Runs the library's own work, whose errors no `catch` in a template may hide. */
@@ -131,8 +173,22 @@ export class Render implements Reader, JournalHost {
 
   /** Ends the render with this error, whatever the template catches. */
   fail(error: unknown): never {
-    if (!(error instanceof Stop)) this.#fatal ??= { error }
-    throw this.journal.isRunning ? (this.journal.stop ??= new Stop()) : error
+    const { journal } = this
+    if (!(error instanceof Stop) && !this.#fatal) {
+      this.#fatal = {
+        error: journal.isRunning ? placeAt(error, this.template, this.locate?.()) : error,
+      }
+    }
+    throw journal.isRunning ? (journal.stop ??= new Stop()) : (this.#fatal?.error ?? error)
+  }
+
+  refuse(problem: string): never {
+    return this.fail(refusal(this.template, problem, this.globals))
+  }
+
+  sourceOf(fn: object): string {
+    const text = String(fn)
+    return this.runs.standIns.sourceOf?.(text) ?? text
   }
 
   reveal(error: unknown): unknown {
@@ -140,7 +196,7 @@ export class Render implements Reader, JournalHost {
   }
 
   depart(subject: unknown, detail: unknown, isInCallback: boolean): never {
-    return this.fail(departure(this.template, this.#lastMiss, { subject, detail, isInCallback }))
+    return this.refuse(departure(this.#lastMiss, { subject, detail, isInCallback }))
   }
 
   checkGrowth(steps: number): void {
@@ -151,8 +207,7 @@ export class Render implements Reader, JournalHost {
   }
 
   async #repeat<T>(locals: object, template: (locals: object) => T): Promise<T> {
-    const { journal, membrane } = this
-    const { registry } = this
+    const { journal, registry } = this
     registry.addLocals(locals)
 
     for (;;) {
@@ -160,8 +215,6 @@ export class Render implements Reader, JournalHost {
       this.report.runs++
       this.#waiting = undefined
       const outcome = this.runs.next(locals, template)
-      if (journal.stop && !this.#fatal) membrane.twins.verifyRun()
-      membrane.drift.pause()
       await this.#waiting
       if (this.#fatal) throw this.#fatal.error
       if (!journal.stop) {
@@ -181,8 +234,8 @@ export class Render implements Reader, JournalHost {
     if (args.length > 0) {
       // The copy is of no use. Making it visits every object in the arguments.
       copyData(args, (arg) =>
-        this.membrane.twins.isCallback(arg)
-          ? this.fail(closureAsArgument(this.template, field))
+        typeof arg === 'function' && this.membrane.twinOf(arg)
+          ? this.refuse(closureAsArgument(field))
           : undefined,
       )
     }

@@ -1,21 +1,15 @@
 import { withReader, type Reader } from '../core/accessors.js'
 import { Failure } from '../core/results.js'
 import { abandon, isThenable } from '../core/values.js'
-import type { Checkpoint } from './checkpoint.js'
-import { isClockSteady, withSteadyClock } from './clock.js'
 import { handleOf } from './handle.js'
 import type { Membrane } from './membrane.js'
 import { notSynchronous } from './problems.js'
+import { StandIns } from './stand-ins.js'
 
 /** A part of a run that can run on its own, and where its steps begin. */
 export interface Restart {
   position: number
   run(): unknown
-}
-
-interface Tail extends Restart {
-  checkpoint: Checkpoint
-  canRun(): boolean
 }
 
 interface RunHost extends Reader {
@@ -24,82 +18,70 @@ interface RunHost extends Reader {
 
 /** Makes the runs of a render, each from as late a point as is safe. */
 export class Runs {
+  readonly standIns: StandIns
   /** Finds the innermost part of the run that can run again on its own. */
   restartable: (() => Restart | undefined) | undefined
-  /** Set by a run that did what later ones skip. They cannot go on from its state. */
-  isUnlikeLaterRuns = false
   readonly #host: RunHost
   readonly #membrane: Membrane
   #restart: Restart | undefined
-  #tail: Tail | undefined
 
   constructor(host: RunHost, membrane: Membrane) {
     this.#host = host
     this.#membrane = membrane
+    this.standIns = new StandIns(membrane.journal)
   }
 
+  /** The journal has just stopped. What the template does from here on counts for nothing. */
   noteMiss(): void {
-    this.#restart = this.restartable?.()
-  }
-
-  /** Notes that `run` is all that is left of the whole, so that later runs may begin here. */
-  markTail(run: () => unknown, isSafe: () => boolean): void {
-    const { journal, twins } = this.#membrane
-    if (journal.stop || this.isUnlikeLaterRuns) return
-    const checkpoint = twins.checkpoint()
-    this.#tail = {
-      position: journal.position,
-      run: isClockSteady(journal) ? () => withSteadyClock(journal, run) : run,
-      checkpoint,
-      // Looking at the template's objects runs their getters, which may fail between runs.
-      canRun: () => isSafe() && attempt(() => checkpoint.isIntact()) === true,
-    }
+    const { twins, unproxied } = this.#membrane
+    unproxied.settle(this.#membrane.journal.isInStep)
+    // A getter among the template's objects may run into the stop.
+    attempt(() => twins.verifyInsides(false))
+    this.#restart = unproxied.hasChanged ? undefined : this.restartable?.()
   }
 
   forget(): void {
-    this.#restart = this.#tail = undefined
+    this.#restart = undefined
   }
 
   /** The template's result or Failure. It is worthless if the journal has stopped. */
   next(locals: object, template: (locals: object) => unknown): unknown {
-    if (this.#restart && !this.#finishPart(this.#restart)) return undefined
-    const tail = this.#tail
-    if (tail?.canRun()) {
-      return this.#run(tail.position, () => this.#finish(tail.run()), tail.checkpoint)
-    }
-    this.#tail = undefined
     const membrane = this.#membrane
+    if (this.#restart && !this.#finishPart(this.#restart)) return undefined
     return this.#run(0, () => this.#finish(template(membrane.toTemplate(locals, true) as object)))
   }
 
+  /** Refuses to go on if something has changed that another run cannot account for. */
   checkDrift(): void {
-    const problem = this.#membrane.drift.problem()
+    const { unproxied, writes } = this.#membrane
+    const problem = unproxied.problem() ?? writes.problem()
     if (problem) this.#membrane.refuse(problem)
   }
 
   /** How a part ends on its own does not matter: the whole run then meets it in the journal. */
   #finishPart({ position, run }: Restart): boolean {
-    const { journal, twins, drift } = this.#membrane
-    this.#run(position, run)
-    if (journal.stop) return false
-    // If its steps are still there, it is about to run again, like a part that was stopped.
-    if (journal.position > position) {
-      twins.verifyPart()
-      drift.pause()
-      this.checkDrift()
-    }
+    this.#run(position, () => {
+      attempt(run)
+      if (!this.#membrane.journal.stop) this.#membrane.twins.verifyInsides(false)
+    })
+    if (this.#membrane.journal.stop) return false
+    this.checkDrift()
     return true
   }
 
-  #run(position: number, run: () => unknown, from?: Checkpoint): unknown {
-    const { journal, twins, classFields } = this.#membrane
+  #run(position: number, run: () => unknown): unknown {
+    const { journal, sections, twins, unproxied, classFields, writes } = this.#membrane
     this.#restart = undefined
-    this.isUnlikeLaterRuns = false
     journal.rewind(position)
-    twins.beginRun(from)
-    const outcome = withReader(this.#host, () => attempt(run))
+    sections.beginRun()
+    unproxied.rewind()
+    const outcome = withReader(this.#host, () => this.standIns.during(() => attempt(run)))
+    if (!journal.stop) unproxied.settle(false)
     journal.pause()
     classFields.restore()
+    unproxied.pause()
+    writes.pause()
+    if (journal.stop || !(outcome instanceof Failure)) twins.verifyOutsides()
     return outcome
   }
 
@@ -111,8 +93,8 @@ export class Runs {
       this.#host.fail(notSynchronous())
     }
     if (journal.stop) throw journal.stop
-    twins.finishRun()
     journal.finish()
+    twins.verifyInsides(true)
     return membrane.disown(result)
   }
 }

@@ -1,103 +1,118 @@
-import { isObject } from '../core/values.js'
-import { isClockSteady, withSteadyClock } from './clock.js'
-import { handleOf } from './handle.js'
-import type { Journal } from './journal.js'
-import type { Membrane } from './membrane.js'
+import type { Bookmark, Journal } from './journal.js'
 
-type Data = Record<string, unknown>
-
-/** A part of a run that depends only on its data and the journal, such as a partial. */
-export class Section<Part = unknown, Extra = unknown> {
-  /** A copy of its data, unless the template made some of it. */
-  data: object | undefined
-  extra: Extra | undefined
-  /** Its output, or what remains to be done for it. */
-  rest: string | (() => string) | undefined
-  /** Where its steps begin, and how things stood then. */
+/** A part of a run that may depend only on its data and the journal, such as a partial. */
+export class Section {
+  parent: Section | undefined
+  /** Where its steps begin. */
   start = 0
-  uses = 0
-  isSteady = false
-  canRestart = false
-
-  constructor(readonly part: Part) {}
+  /** Its data is made of primitives and proxies, which last from run to run. */
+  isApart = false
+  isOpen = false
+  /** Once it is finished: its output, or what remains to be done for it. */
+  rest: string | (() => string) | undefined
+  /** Where its steps end, if they were kept. */
+  end: Bookmark | undefined
+  /** It and the rest of the page have used one twin, so it has to run whenever they do. */
+  isTied = false
+  /** The last run that skipped it. */
+  skippedIn = -1
 }
 
 /**
- * Spares a page most of its repetition. What a template makes is new on every run, but primitives
- * and proxies last. A section with only such data, which shares no twin with the outside, can
- * affect its caller only through its output. So:
+ * Spares a page most of its repetition. A section that is apart can affect the rest of the page
+ * only through its output and through twins. Unless a twin ties the two together:
  *
- * - once it has finished, its steps are dropped, and later runs take its output as it is;
+ * - once it has finished, later runs skip it, and take its output as it is;
  * - after a miss in it, it can run again on its own, until it finishes.
+ *
+ * The twins of a skipped section stay as it left them. If one is used after all, it is still exact,
+ * and that use ties the section for later runs. Only for this are the steps of such a section kept.
  */
 export class Sections {
+  current: Section | undefined
+  run = 0
   readonly #journal: Journal
-  readonly #membrane: Membrane
-  /** Those of the last data, by position. Partials inherit most, and asking a proxy is slow. */
-  readonly #proxies: object[] = []
+  /** The positions at which the first and the latest twin were made. */
+  #firstTwin = Infinity
+  #lastTwin = -1
 
-  constructor(journal: Journal, membrane: Membrane) {
+  constructor(journal: Journal) {
     this.#journal = journal
-    this.#membrane = membrane
   }
 
-  /** Call right after the step that gave the section. Returns its output, if it can be skipped. */
-  enter<Extra>(section: Section<unknown, Extra>, data: object, extra: Extra): string | undefined {
+  beginRun(): void {
+    this.run++
+    this.current = undefined
+  }
+
+  /** Call right after the step that gave the section. */
+  enter(section: Section, isApart: boolean): void {
     const journal = this.#journal
-    const { twins, drift } = this.#membrane
-    const { rest } = section
+    section.parent = this.current
     section.start = journal.position
-    section.uses = twins.uses
-    if (rest !== undefined) {
-      if (!isSame(section.data, data)) journal.departHere()
-      return typeof rest === 'string' ? rest : this.steadily(section, rest)
-    }
     // Within a call, the outside may make new objects when it is called again.
-    const isApart = !journal.outside && !journal.isInStep
-    section.data = isApart ? this.lasting(data) : undefined
-    section.extra = extra
-    section.isSteady = isClockSteady(journal)
-    // If it changed a date, what comes before it would see that when the whole runs again.
-    section.canRestart = section.data !== undefined && !twins.isUsed && !drift.isHolding
-    return undefined
+    section.isApart = isApart && !journal.outside && !journal.isInStep
+    section.isOpen = true
+    this.current = section
   }
 
-  /** Notes that `rest` is all that is left of the section. */
-  settle(section: Section, rest: Section['rest']): void {
+  leave(section: Section): void {
+    section.isOpen = false
+    this.current = section.parent
+  }
+
+  /** Passes over a finished section. */
+  skip(section: Section): void {
+    section.parent = this.current
+    section.skippedIn = this.run
+    if (section.end) this.#journal.skipTo(section.end)
+  }
+
+  hasTwins(section: Section): boolean {
+    return this.#lastTwin >= section.start
+  }
+
+  /** On its own, it would lack the twins from before it, which outside code may bring in. */
+  canRestart(section: Section): boolean {
+    return section.isApart && this.#firstTwin >= section.start
+  }
+
+  /** Notes that `rest` is all that is left of the section, if later runs may skip it. */
+  settle(section: Section, rest: Section['rest']): boolean {
     const journal = this.#journal
-    if (!section.data || section.uses !== this.#membrane.twins.uses) return
-    if (journal.dropFrom(section.start)) section.rest = rest
-  }
-
-  /** A copy of the data, if all of it lasts from run to run. */
-  lasting(data: object): object | undefined {
-    if (handleOf(data)) return data
-    const copy: Data = { ...data }
-    let position = 0
-    for (const key in copy) if (!this.#lasts(copy[key], position++)) return undefined
-    for (const key of Object.getOwnPropertySymbols(copy)) {
-      if (!this.#lasts(Reflect.get(copy, key), position++)) return undefined
-    }
-    return copy
-  }
-
-  /** Runs a part of the section under the clock that its caller had. */
-  steadily(section: Section, run: () => string): string {
-    return section.isSteady ? withSteadyClock(this.#journal, run) : run()
-  }
-
-  #lasts(value: unknown, position: number): boolean {
-    if (!isObject(value) || this.#proxies[position] === value) return true
-    if (!handleOf(value)) return this.#membrane.drift.holds(value)
-    this.#proxies[position] = value
+    if (!section.isApart || section.isTied || journal.stop || !journal.isLive) return false
+    section.rest = rest
+    if (this.hasTwins(section)) section.end = journal.bookmark()
+    else journal.dropFrom(section.start)
     return true
+  }
+
+  /** The last step made a twin. */
+  noteTwin(): void {
+    this.#lastTwin = this.#journal.position - 1
+    this.#firstTwin = Math.min(this.#firstTwin, this.#lastTwin)
+  }
+
+  /** The current section uses a twin that `maker` made. Ties all that hold only one of the two. */
+  noteUse(maker: Section | undefined): void {
+    if (maker === this.current) return
+    let common = maker
+    for (; common && !common.isOpen; common = common.parent) tie(common)
+    for (let user = this.current; user && user !== common; user = user.parent) tie(user)
+  }
+
+  isSkipped(section: Section | undefined): boolean {
+    while (section && section.skippedIn !== this.run) section = section.parent
+    return section !== undefined
+  }
+
+  isSettled(section: Section | undefined): boolean {
+    while (section && section.rest === undefined) section = section.parent
+    return section !== undefined
   }
 }
 
-function isSame(recorded: object | undefined, data: object): boolean {
-  if (recorded === data) return true
-  const [a, b] = [recorded as Data, data as Data]
-  for (const key in a) if (!Object.is(a[key], b[key])) return false
-  for (const key in b) if (!(key in a)) return false
-  return true
+function tie(section: Section): void {
+  section.isTied = true
+  if (section.end) section.rest = undefined
 }

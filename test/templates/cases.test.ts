@@ -107,6 +107,7 @@ function world(posts, Post) {
     isReal: (value) => posts.includes(value.post ?? value[0] ?? value),
     fill: (list) => list.push(list.length),
     keep: (value) => void kept.push(value),
+    raiseFirst: () => kept[0].n++,
     show: () => JSON.stringify(kept),
     same: (value) => value,
     url: (params) => String(new URLSearchParams(params)),
@@ -159,6 +160,9 @@ const partials = {
     '<%~ it.body %>|<%~ block("side") %>|<%= it.scripts.join() %><%= it.others[0].tags.length %><%= it.uid() %><%= it.nav?.push(1) %>',
   '@row': '<%= it.uid() %><%= it.visit() %><%= it.post.author.name %><%= it.rows?.push(1) %>',
   '@busy': '<% for (let i = 0; i < 8000; i++) it.uid() %>',
+  '@raise':
+    '<%= it.pinned.author.id %><% for (let n = 0; n < 10; n++) it.keep({ n }); it.raiseFirst() %>',
+  '@tick': '<%= it.pinned.author.id %><% it.keep({}); it.when.setTime(+it.when + 1) %>',
   '@early': '<% it.log(it.pinned.author.name); return %>',
   '@symbol': '<% it[Symbol.for("list")].push(1) %>',
   '@menu':
@@ -269,6 +273,12 @@ describe('the page and its effects are those of plain Eta', () => {
     '<% it.slots.own = () => ({ n: 0 }) %><%= it.raised.n %>',
     '<%= it.url({ a: 1 }) + include("@busy") + it.counter.tick %>',
     '<% it.title = (it.title ?? "") + "x" %><%= it.title %>',
+    '<% it.when.setDate(it.when.getDate() + 1) %><%= +it.when %>',
+    '<%= it.pattern.test("a post") %><%= it.pattern.lastIndex %>',
+    '<%= it.same(new (class Box { #n = 4; get n() { return this.#n } })()).n %>',
+    '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) it.keep({}); o.n++ %><%= it.show() %>',
+    '<%~ include("@raise") + it.show() %>',
+    '<%~ include("@tick") %><%= +it.when %>',
   ])('%s', async (part) => {
     for (const source of placements(part)) await bothWays(source)
   })
@@ -276,15 +286,13 @@ describe('the page and its effects are those of plain Eta', () => {
 
 describe('what cannot be repeated exactly is refused', () => {
   it.each([
-    ['<% it.when.setDate(it.when.getDate() + 1) %>', /instance of Date.*was changed/],
-    ['<% it.pattern.test("a post") %>', /instance of RegExp.*was changed/],
     ['<% it.bytes[0]++ %>', /instance of Buffer.*was changed/],
-    ['<% it.log(crypto.randomUUID()) %>', /Post\.comments.*near log\(\).*once/],
-    ['<% it.stats.id = crypto.randomUUID() %>', /once/],
-    ['<% it.keep({ id: crypto.randomUUID() }) %>', /once/],
-    ['<% it.keep(new (class Box { #n = 0 })()) %>', /made an instance of Box.*once/],
+    ['<% it.log(process.hrtime.bigint()) %>', /Post\.comments.*near log\(\).*once/],
+    ['<% it.stats.id = process.hrtime.bigint() %>', /once/],
+    ['<% it.keep({ id: process.hrtime.bigint() }) %>', /once/],
+    ['<% it.keep(new AbortController()) %>', /made an instance of AbortController.*once/],
     [
-      '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) it.keep({}); o.n++; it.show() %>',
+      '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) { const other = {}; it.keep(other) } it.raiseFirst() %>',
       /to keep\(\).*changed much later/,
     ],
     ['<% it.form((f) => { it.same(f); it.pinned.author }) %>', /preload\(\) before that helper/],
@@ -295,37 +303,6 @@ describe('what cannot be repeated exactly is refused', () => {
     const error = await failureOf(render(source, world(await Post.query(), Post).locals))
     expect(error).toBeInstanceOf(ReplayError)
     expect(error.message).toMatch(message)
-  })
-
-  it('a Date that is changed around a nested partial, and changed back', async () => {
-    const eta = engine({
-      '@outer':
-        '<% it.when.setTime(5); try { %><%~ include("@inner") %><% } finally { it.when.setTime(0) } %>',
-      '@inner': '<%= it.when.getTime() + it.post.author.name %>',
-    })
-    const locals = { when: new Date(0), post: await models().Post.query().first() }
-    await expect(createViews(eta).renderString('<%~ include("@outer") %>', locals)).rejects.toThrow(
-      /instance of Date.*was changed/,
-    )
-  })
-
-  it.each([
-    [
-      'for (let n = 0; n < 10; n++) it.keep({ n }); it.raiseFirst()',
-      /to keep\(\).*changed much later/,
-    ],
-    ['it.keep({}); it.stats.day.setTime(+it.stats.day + 1)', /instance of Date.*was changed/],
-  ])('in a partial that has to run once more: %s', async (code, message) => {
-    const eta = engine({ '@part': `<%= it.post.author.id %><% ${code} %>` })
-    const kept = []
-    const locals = {
-      post: await models().Post.query().first(),
-      stats: { day: new Date(0) },
-      keep: (value) => kept.push(value),
-      raiseFirst: () => kept[0].n++,
-    }
-    const page = createViews(eta).renderString('<%~ include("@part") %>', locals)
-    expect((await failureOf(page)).message).toMatch(message)
   })
 
   it('an outside generator that reads unloaded data', async () => {
@@ -405,6 +382,17 @@ describe('what differs from run to run', () => {
     expect(new Set(effects().log).size).toBe(6)
   })
 
+  it('a Date that is changed around a nested partial, and changed back', async () => {
+    const eta = engine({
+      '@outer':
+        '<% it.when.setTime(5); try { %><%~ include("@inner") %><% } finally { it.when.setTime(0) } %>',
+      '@inner': '<%= it.when.getTime() + it.post.author.name %>',
+    })
+    const locals = { when: new Date(0), post: await models().Post.query().first() }
+    expect(await createViews(eta).renderString('<%~ include("@outer") %>', locals)).toBe('5user1')
+    expect(+locals.when).toBe(0)
+  })
+
   it('a Date that a partial changes after the last miss is changed only from there on', async () => {
     const eta = engine({ '@part': '<%= it.post.author.name %><% it.day.setTime(9) %>' })
     const locals = { post: await models().Post.query().first(), day: new Date(1) }
@@ -436,7 +424,7 @@ describe('what differs from run to run', () => {
         `<% const id = ${id} %><%~ include("@label", { id }) %> <%= it.post.author && id %>`,
         { post },
       )
-    await expect(page('crypto.randomUUID()')).rejects.toThrow(/near "@label".*once/)
+    await expect(page('String(process.hrtime.bigint())')).rejects.toThrow(/near "@label".*once/)
     expect(await page('once(() => crypto.randomUUID())')).toMatch(/^(\S{36}) \1$/)
   })
 })

@@ -1,4 +1,4 @@
-import { dataProperty } from '../core/shapes.js'
+import { dataProperty } from '../../core/values.js'
 import type { TwinHost } from './twin.js'
 
 type Access = (
@@ -7,9 +7,9 @@ type Access = (
 ) => unknown
 
 /**
- * Inside a partial, `it` is the template's own object, and so the receiver of `it.helper()`. A twin
- * of it would hand out all of the partial's data. The helper gets a view instead, which fetches
- * only what the helper touches, through a callback.
+ * Inside a partial, `it` is the template's own object, and so the receiver of `it.helper()`; Nunjucks
+ * passes its context. A twin of it would hand out all of the template's data. The helper gets a view
+ * instead, which fetches only what the helper touches, through a callback.
  */
 export class Receivers {
   readonly #accessors = new WeakMap<object, Access>()
@@ -22,10 +22,10 @@ export class Receivers {
       own = (trap, ...args) => Reflect.apply(Reflect[trap], undefined, [data, ...args])
       this.#accessors.set(data, own)
     }
-    const access = host.toOutside(own, undefined) as Access
+    const access = host.toOutside(own) as Access
     const view =
       this.#views.get(access) ??
-      createView((trap, ...args) => {
+      createView(Object.getPrototypeOf(data) as object, (trap, ...args) => {
         if (host.journal.isRunning) return access(trap, ...args)
         // An async helper goes on when the run is over, and no longer matters to the page.
         return host.disown(Reflect.apply(Reflect[trap], undefined, [data, ...args]))
@@ -44,24 +44,21 @@ export class Receivers {
   }
 }
 
-function createView(access: Access): object {
-  const view: object = new Proxy(
-    {},
-    {
-      get: (_, key) => access('get', key),
-      set: (_, key, value, receiver: object) =>
-        receiver === view
-          ? (access('set', key, value) as boolean)
-          : Reflect.defineProperty(receiver, key, dataProperty(value)),
-      defineProperty: (_, key, property) => access('defineProperty', key, property) as boolean,
-      has: (_, key) => access('has', key) as boolean,
-      deleteProperty: (_, key) => access('deleteProperty', key) as boolean,
-      ownKeys: () => access('ownKeys') as string[],
-      getOwnPropertyDescriptor: (_, key) =>
-        (access('ownKeys') as PropertyKey[]).includes(key)
-          ? dataProperty(access('get', key))
-          : undefined,
-    },
-  )
+function createView(prototype: object, access: Access): object {
+  const view: object = new Proxy(Object.create(prototype) as object, {
+    get: (_, key) => access('get', key),
+    set: (_, key, value, receiver: object) =>
+      receiver === view
+        ? (access('set', key, value) as boolean)
+        : Reflect.defineProperty(receiver, key, dataProperty(value)),
+    defineProperty: (_, key, property) => access('defineProperty', key, property) as boolean,
+    has: (_, key) => access('has', key) as boolean,
+    deleteProperty: (_, key) => access('deleteProperty', key) as boolean,
+    ownKeys: () => access('ownKeys') as string[],
+    getOwnPropertyDescriptor: (_, key) =>
+      (access('ownKeys') as PropertyKey[]).includes(key)
+        ? dataProperty(access('get', key))
+        : undefined,
+  })
   return view
 }

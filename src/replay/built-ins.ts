@@ -53,9 +53,9 @@ export function isUnproxyable(value: object): boolean {
   )
 }
 
-/** All that can change about an unproxyable value, in a form that `===` compares. */
+/** All that can change about an unproxyable value, in a form that `Object.is` compares. */
 export function stateOf(value: object): unknown {
-  if (value instanceof Date) return String(value.getTime())
+  if (value instanceof Date) return value.getTime()
   if (value instanceof RegExp) return value.lastIndex
   if (value instanceof ArrayBuffer) return Buffer.from(value).toString('latin1')
   if (!ArrayBuffer.isView(value)) return undefined

@@ -1,0 +1,29 @@
+import type { Literal } from '../../replay/sharing/literals.js'
+import type { Printer } from '../../syntax/printer.js'
+import type { Outline } from '../outline.js'
+
+/**
+ * The names in rewritten code: the render's `Runtime`, the template's call sites, and a variable for
+ * a value that is needed twice in a row. New text begins with a space and a name, so that it
+ * neither joins the word before it nor continues a line that has no semicolon.
+ */
+export const RUNTIME = ' __eta_run'
+export const SITES = '__eta_sites'
+export const TEMP = '__eta_temp'
+export const SCOPE = '__eta_with'
+
+/** A call that goes through the runtime. */
+export interface Site {
+  /** The callee, as an error names it. */
+  readonly callee: string
+  readonly literals: (Literal | undefined)[] | undefined
+  readonly mayChange: boolean
+}
+
+export interface Context {
+  readonly printer: Printer
+  readonly outline: Outline
+  readonly sites: Site[]
+  /** Variables to declare for the whole template. */
+  readonly variables: string[]
+}

@@ -1,0 +1,162 @@
+import {
+  dataOf,
+  link,
+  LINKS,
+  linksOf,
+  unlink,
+  type Link,
+  type Linked,
+  type Links,
+} from '../core/copies.js'
+import { fieldsOf } from '../core/fields.js'
+import { merge } from '../core/shapes.js'
+import { getterOf, isObject } from '../core/values.js'
+import type { ClassFields } from './class-fields.js'
+import { handleOf, type HandleHost } from './handle.js'
+
+type Membrane = HandleHost & { readonly classFields: ClassFields }
+type Data = Record<PropertyKey, unknown>
+
+/** What goes into a copy, in order: an object from `Copying.source`, or a key that is written out. */
+export type Part = unknown
+
+const isListed = Object.prototype.propertyIsEnumerable
+
+function linksOfRecord(real: object, classFields: ClassFields): Links | undefined {
+  const fields = fieldsOf(real)
+  if (!fields) return linksOf(real)
+  const links = new Map<string, Link>()
+  for (const name of fields.keys()) {
+    const value: unknown = isListed.call(real, name) ? Reflect.get(real, name) : undefined
+    const isKey = isListed.call(real, name) || classFields.isSwapped(real, name)
+    const kind = value !== undefined ? 'held' : isKey ? 'blank' : 'lazy'
+    links.set(name, { record: real, kind, value })
+  }
+  return links
+}
+
+/** A getter has to be a step of its own, since a miss in a later one would call it again. */
+function plainData(real: object): object | undefined {
+  return Object.keys(real).some((key) => getterOf(real, key)) ? undefined : { ...real }
+}
+
+function anyData(real: object): object {
+  return { ...real }
+}
+
+/** Makes the copies that a template takes of a record answer for its relations and preludes. */
+export class Copying {
+  readonly #membrane: Membrane
+  readonly #isDevelopment: boolean
+
+  constructor(membrane: Membrane, isDevelopment: boolean) {
+    this.#membrane = membrane
+    this.#isDevelopment = isDevelopment
+  }
+
+  /** The links that a copy of an outside object gets. */
+  linksOf(real: object): Linked[typeof LINKS] {
+    const membrane = this.#membrane
+    if (!fieldsOf(real) && !Object.hasOwn(real, LINKS)) return undefined
+    const links = new Map<string, Link>()
+    for (const [name, { record, kind, value }] of membrane.look(this.#links, real, undefined) ??
+      []) {
+      const proxy = membrane.toTemplate(record) as object
+      links.set(name, { record: proxy, kind, value: membrane.toTemplate(value) })
+    }
+    return { links }
+  }
+
+  /**
+   * What to spread in place of `value`. It has the same data, and brings the links along. An outside
+   * object takes one step, where its traps would take two for each key.
+   */
+  source(value: unknown, isLocals: boolean = false): unknown {
+    if (!isObject(value)) return value
+    const real = handleOf(value)?.real
+    if (!real) {
+      const links = linksOf(value)
+      return links ? withLinks(dataOf(value, links), { links }) : value
+    }
+    const membrane = this.#membrane
+    const read = isLocals && !fieldsOf(real) ? anyData : this.#plainData
+    const data = membrane.look(read, real, undefined)
+    const copy: Data = { ...(data ?? value) }
+    if (data) {
+      for (const key in copy) copy[key] = membrane.toTemplate(copy[key])
+      for (const key of Object.getOwnPropertySymbols(copy)) {
+        copy[key] = membrane.toTemplate(copy[key])
+      }
+    }
+    return withLinks(copy, this.linksOf(real))
+  }
+
+  /** `{ ...locals, ...own }`, the data of a partial. */
+  inherit(locals: unknown, own: unknown): object {
+    const first = this.source(locals, true) as Linked
+    const second = this.source(own) as Linked | undefined
+    const data = merge(first, second)
+    return first?.[LINKS] || second?.[LINKS] ? this.finish(data, [first, second]) : data
+  }
+
+  /** Links a copy that has the data of its parts. */
+  finish<T extends object>(copy: T, parts: readonly Part[]): T {
+    let links: Map<string, Link> | undefined
+    /** Names whose value in the copy came from an earlier record. The last record wins. */
+    let outdated: Set<string> | undefined
+    for (const part of parts) {
+      if (typeof part === 'string') links?.delete(part)
+      if (!isObject(part)) continue
+      const own = (part as Linked)[LINKS]?.links
+      for (const name of links?.keys() ?? []) {
+        if (!own?.has(name) && isListed.call(part, name)) links!.delete(name)
+      }
+      for (const [name, next] of own ?? []) {
+        const { kind } = (links ??= new Map()).get(name) ?? {}
+        if (kind === 'held' || kind === 'blank') (outdated ??= new Set()).add(name)
+        else if (kind !== 'lazy') outdated?.delete(name)
+        links.set(name, next)
+      }
+    }
+    if (!links) return copy
+    for (const [name, { record, kind }] of links) {
+      if (kind !== 'lazy' || outdated?.has(name) || !(name in copy)) continue
+      const isData = isListed.call(copy, name) && !getterOf(copy, name)
+      // Only to warn at a read is the name linked at all.
+      if (!isData || !this.#isDevelopment) links.delete(name)
+      else links.set(name, { record, kind: 'shadowed', value: (copy as Data)[name] })
+    }
+    link(copy, links)
+    return copy
+  }
+
+  /** Links what a rest pattern left of its source, which answered `linked`, without the keys `taken`. */
+  rest(copy: object, linked: Linked[typeof LINKS], taken: readonly unknown[]): void {
+    if (!linked) return
+    const links = new Map(linked.copy ? linksOf(linked.copy) : linked.links)
+    for (const key of taken) links.delete(key as string)
+    link(copy, links)
+  }
+
+  /** `Object.assign`, onto an object of the template's own. */
+  assign(target: object, values: readonly unknown[]): object {
+    for (const value of values) {
+      const source = this.source(value)
+      const links = linksOf(target)
+      if (links) unlink(target, links)
+      Object.assign(target, source)
+      this.finish(target, [links && withLinks({}, { links }), source])
+    }
+    return target
+  }
+
+  readonly #plainData = (real: object): object | undefined =>
+    this.#membrane.classFields.hasSwapped(real) ? undefined : plainData(real)
+
+  readonly #links = (real: object): Links | undefined =>
+    linksOfRecord(real, this.#membrane.classFields)
+}
+
+function withLinks(data: object, linked: Linked[typeof LINKS]): object {
+  return linked ? Object.defineProperty(data, LINKS, { value: linked }) : data
+}

@@ -1,0 +1,169 @@
+import { setOwn, type Shape } from '../../core/shapes.js'
+import { isObject, type AnyFunction } from '../../core/values.js'
+import type { Contents, Side, Twin, TwinHost } from './twin.js'
+
+/** A change that has the same effect on each side, given that side's values. */
+export type Edit = (target: object, values: unknown[]) => unknown
+
+export const assign: Edit = (target, [key, value]) =>
+  Object.hasOwn(target, key as PropertyKey) && Array.isArray(target)
+    ? Reflect.set(target, key as PropertyKey, value)
+    : setOwn(target, key as PropertyKey, value)
+
+export const remove: Edit = (target, [key]) => Reflect.deleteProperty(target, key as PropertyKey)
+
+function editsOf(prototype: object, names: string): [unknown, Edit][] {
+  return names.split(' ').map((name) => {
+    const method = Reflect.get(prototype, name) as AnyFunction
+    return [method, (target, args) => Reflect.apply(method, target, args)]
+  })
+}
+
+/** The built-in methods whose effect follows from their arguments. */
+export const methodEdits: ReadonlyMap<unknown, Edit> = new Map([
+  ...editsOf(Array.prototype, 'push pop shift unshift splice reverse fill copyWithin'),
+  ...editsOf(Map.prototype, 'set delete clear'),
+  ...editsOf(Set.prototype, 'add delete clear'),
+])
+
+/** What one side held when both were last in step. An edit does not cost the size of the whole. */
+class Snapshot {
+  readonly #shape: Shape
+  #list: unknown[] | undefined
+  #model: object | undefined
+
+  constructor(shape: Shape, list: unknown[]) {
+    this.#shape = shape
+    this.#list = list
+  }
+
+  get list(): unknown[] {
+    return (this.#list ??= this.#shape.read(this.#model!))
+  }
+
+  get length(): number {
+    return this.#list?.length ?? lengthOf(this.#model!) ?? 0
+  }
+
+  edit(like: object, edit: Edit, values: unknown[]): void {
+    if (!this.#model) this.#shape.write((this.#model = this.#shape.create(like)), this.list)
+    edit(this.#model, values)
+    this.#list = undefined
+  }
+}
+
+/** A step that does nothing, recorded so that a run with other contents departs from the journal. */
+function hold(): void {}
+
+/** The contents of a twin whose outside is a copy: of an array, a plain object, a Map and their kin. */
+export class Data implements Contents {
+  readonly #host: TwinHost
+  readonly #twin: Twin
+  readonly #shape: Shape
+  #inside!: Snapshot
+  #outside!: Snapshot
+  #length: number | undefined
+
+  constructor(host: TwinHost, twin: Twin, shape: Shape) {
+    this.#host = host
+    this.#twin = twin
+    this.#shape = shape
+  }
+
+  get size(): number {
+    return this.#inside.length + 1
+  }
+
+  isChanged(side: Side): boolean {
+    const snapshot = side === 'inside' ? this.#inside : this.#outside
+    return !isSame(this.#shape.read(this.#twin[side]), snapshot.list)
+  }
+
+  isResized(): boolean {
+    return lengthOf(this.#twin.outside) !== this.#length
+  }
+
+  carryOut(): void {
+    const inside = this.#shape.read(this.#twin.inside)
+    const outside = inside.map((value) => this.#host.toOutside(value))
+    // The journal may put newer objects into the list that it keeps.
+    this.#host.journal.step(hold, this.#twin, outside.slice())
+    this.#keep(inside, outside, 0)
+  }
+
+  /** Repeats on the outside what the template has just done. */
+  edit(edit: Edit, values: unknown[]): void {
+    const twin = this.#twin
+    const converted = values.map((value) => this.#host.toOutside(value))
+    this.#host.journal.step(hold, twin, [edit, ...converted])
+    edit(twin.outside, converted)
+    this.#inside.edit(twin.inside, edit, values)
+    this.#outside.edit(twin.outside, edit, converted)
+    this.#length = lengthOf(twin.outside)
+    this.#addChildren(converted, 0)
+  }
+
+  /** How many contents stayed, and the rest. */
+  readChange(): unknown[] {
+    const now = this.#shape.read(this.#twin.outside)
+    const before = this.#outside.list
+    let from = 0
+    while (from < now.length && from < before.length && Object.is(now[from], before[from])) from++
+    return [from as unknown].concat(now.slice(from))
+  }
+
+  carryIn(change: unknown[]): void {
+    const from = change[0] as number
+    const rest = change.slice(1)
+    const { list } = this.#inside
+    const inside = list.slice(0, from).concat(rest.map((value) => this.#host.toTemplate(value)))
+    const isGrown = from === list.length && this.#shape.append?.(this.#twin.inside, inside, from)
+    if (!isGrown) this.#shape.write(this.#twin.inside, inside)
+    const outside = this.#outside.list.slice(0, from).concat(rest)
+    this.#keep(inside, outside, from === list.length ? from : 0)
+  }
+
+  /** Makes the template's side from contents that the outside had. */
+  takeIn(outside: unknown[]): void {
+    const inside = outside.map((value) => this.#host.toTemplate(value))
+    this.#shape.write(this.#twin.inside, inside)
+    this.#keep(inside, outside, 0)
+  }
+
+  undo(): void {
+    this.#shape.write(this.#twin.outside, this.#outside.list)
+  }
+
+  loseTrack(): boolean {
+    return true
+  }
+
+  /** The first `from` contents have their children listed already. */
+  #keep(inside: unknown[], outside: unknown[], from: number): void {
+    const twin = this.#twin
+    this.#inside = new Snapshot(this.#shape, inside)
+    this.#outside = new Snapshot(this.#shape, outside)
+    if (this.isChanged('outside')) this.undo()
+    this.#length = lengthOf(twin.outside)
+    if (from === 0) twin.children = []
+    this.#addChildren(outside, from)
+  }
+
+  #addChildren(values: unknown[], from: number): void {
+    for (let i = from; i < values.length; i++) {
+      const child = isObject(values[i]) ? this.#host.twinOf(values[i]) : undefined
+      if (child?.contents) this.#twin.children.push(child)
+    }
+  }
+}
+
+function lengthOf(value: object): number | undefined {
+  if (Array.isArray(value)) return value.length
+  return value instanceof Map || value instanceof Set ? value.size : undefined
+}
+
+export function isSame(a: unknown[], b: unknown[]): boolean {
+  if (a.length !== b.length) return false
+  for (let i = 0; i < a.length; i++) if (!Object.is(a[i], b[i])) return false
+  return true
+}

@@ -1,0 +1,59 @@
+import { Adopter } from '../../core/tags.js'
+
+/**
+ * The outline of an object or array literal that stands right in a call. It lists every key, and
+ * for a value that is such a literal in turn, its outline.
+ */
+export interface Literal {
+  readonly keys: readonly (string | number)[]
+  readonly nested: readonly (Literal | undefined)[]
+}
+
+/** A private field, which the outside can neither see nor copy. */
+class Origin extends Adopter {
+  readonly #render: number
+
+  constructor(object: object, render: number) {
+    super(object)
+    this.#render = render
+  }
+
+  static of(object: object): number | undefined {
+    return #render in object ? object.#render : undefined
+  }
+}
+
+let renders = 0
+
+/** A template has no name for a literal in a call, so the outside can have the object itself. */
+export class Literals {
+  readonly #render = ++renders
+  readonly #toOutside: (value: unknown) => unknown
+
+  constructor(toOutside: (value: unknown) => unknown) {
+    this.#toOutside = toOutside
+  }
+
+  /** Converts its values in place, and adds them to the `detail` that the next run must match. */
+  handOver(object: Record<PropertyKey, unknown>, literal: Literal, detail: unknown[]): void {
+    const { keys, nested } = literal
+    detail.push(literal)
+    for (let i = 0; i < keys.length; i++) {
+      let value = object[keys[i]!]
+      if (nested[i]) {
+        this.handOver(value as Record<PropertyKey, unknown>, nested[i]!, detail)
+        continue
+      }
+      if (typeof value === 'object' || typeof value === 'function') {
+        object[keys[i]!] = value = this.#toOutside(value)
+      }
+      detail.push(value)
+    }
+    new Origin(object, this.#render)
+  }
+
+  /** Whether this render's template made it. If the outside gives it back, it is the template's. */
+  isOwn(object: object): boolean {
+    return Origin.of(object) === this.#render
+  }
+}
