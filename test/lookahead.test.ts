@@ -110,6 +110,15 @@ describe('a warm page', () => {
     }
   })
 
+  it('guesses for the list, when a local is sometimes one of its records', async () => {
+    const { Node, list } = nodes()
+    const { render, last } = pageOf('<%= it.me.a.id %> <%= it.list[1].a.id %>')
+    await render({ me: new Node(9), list: list() })
+    const records = list()
+    expect(await render({ me: records[0], list: records })).toBe('1a 2a')
+    expect(last.rows).toEqual(['a 2 read'])
+  })
+
   it("serves a template's preload(), and keeps to batchSize", async () => {
     const { list, calls } = nodes({ batchSize: 2 })
     const { render, last } = pageOf("<% preload(it.list, ['a', 'b']) %><%= it.list[2].b.id %>")
@@ -376,12 +385,13 @@ describe('a guess', () => {
     },
   )
 
-  it('hides no N+1', async () => {
+  it('is not made for what a helper returns, and hides no N+1', async () => {
     const { list } = nodes()
-    const { render } = pageOf('<% for (const n of [1, 2, 3, 4, 5]) it.one().a %>')
+    const { render, last } = pageOf('<% for (const n of [1, 2, 3, 4, 5]) it.one().a %>')
     for (let i = 0; i < 2; i++) {
       const error = await failureOf(render({ one: () => list(1)[0] }, { onNPlusOne: 'throw' }))
       expect(error.name).toBe('NPlusOneError')
+      expect(last.rows).toEqual(Array(5).fill('a 1 asked'))
     }
   })
 

@@ -60,9 +60,11 @@ export class Lookahead implements Guesser {
     this.#memory.update(this.#readings)
   }
 
-  follow({ path, members, batch }: Collection): void {
+  follow(collection: Collection): void {
+    const { path, members, batch } = collection
     const trail = path && this.#memory.find(path)
-    if (!trail?.next.size) return
+    // Records that are in a larger collection too load with that one.
+    if (!trail?.next.size || !members.some(({ home }) => home === collection)) return
     const records = members.map(({ object }) => object)
     // Batch functions must not run within a template's run.
     void this.#after(undefined, () => this.#guessUnder(trail, records, batch))
