@@ -77,10 +77,10 @@ describe('a warm page', () => {
       const rounds = []
       void render({ list: list() }).then((page) => (html = page))
       for (;;) {
-        for (let turn = 0; turn < 3; turn++) await setImmediate()
+        for (let turn = 0; turn < 5; turn++) await setImmediate()
         if (html) return { html, rounds, runs: last.report.runs }
         rounds.push(calls.splice(0).join(' '))
-        for (const answer of waiting.splice(0)) answer()
+        for (const answer of waiting.splice(0)) void setImmediate().then(answer)
       }
     }
     const html = '1aa,1ab,1bc,1c;2aa,2ab,2bc,2c;'
@@ -385,6 +385,16 @@ describe('a guess', () => {
     },
   )
 
+  it('that has arrived ends the render when its read goes past maxRecords', async () => {
+    const { Node, list } = nodes()
+    definePreludeMethod(Node, 'pick', () => setImmediate().then(() => () => new Node('picked')))
+    const { render, last } = pageOf('<% it.list[0].pick(1); try { it.list[0].a } catch {} %>')
+    await render({ list: list() })
+    const error = await failureOf(render({ list: list() }, { maxRecords: 3 }))
+    expect(error.message).toMatch(/^Node\.a went past maxRecords/)
+    expect(last.rows).toEqual(['a 2 read', 'pick 2 asked'])
+  })
+
   it('is not made for what a helper returns, and hides no N+1', async () => {
     const { list } = nodes()
     const { render, last } = pageOf('<% for (const n of [1, 2, 3, 4, 5]) it.one().a %>')
@@ -395,18 +405,13 @@ describe('a guess', () => {
     }
   })
 
-  it('is not kept, nor followed, beyond 20,000 records', async () => {
-    const { render, list, last } = await warm(
-      '<% it.both && it.list[0].a.a + it.list[0].b.b; it.slow[0].c.c %>',
-      { slow: [{ c: {} }] },
-    )
-    await render({ list: list(20_001), slow: list(1) })
-    expect(last.rows).toEqual(['c 1 asked', 'c 1 asked'])
-    await render({ list: list(10_001), slow: list(1) })
-    expect(last.rows.filter((row) => row.includes('10001'))).toEqual([
-      'a 10001 unread',
-      'b 10001 unread',
-    ])
+  it('is not made, kept or followed beyond 20,000 records', async () => {
+    const { render, list, last, hooks } = await warm('<%= it.list[0].a.c.id + it.list[0].b.id %>')
+    hooks.a = hooks.b = () => {}
+    expect(await render({ list: list(10_001) })).toBe('1ac1b')
+    expect(last.rows).toEqual(['a 10001 read', 'b 10001 dropped', 'c 10001 asked', 'b 10001 asked'])
+    await render({ list: list(20_001) })
+    expect(last.rows).toEqual(['a 20001 asked', 'c 20001 asked', 'b 20001 asked'])
   })
 
   it('that is unread is not awaited, holds no timer, and is aborted at the end', async () => {

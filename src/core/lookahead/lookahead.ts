@@ -148,8 +148,8 @@ export class Lookahead implements Guesser {
           if (!guess.values) return
           const found = recordsOf(others.concat(guess.values))
           this.#room -= found.length
-          if (this.#room >= 0) this.#guessUnder(next, found, guess.report.id)
-          else if (!guess.isClaimed) guess.drop()
+          if (this.#room < 0 && !guess.isClaimed) guess.drop()
+          else this.#guessUnder(next, found, guess.report.id)
         })
       }
     }
