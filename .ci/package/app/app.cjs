@@ -40,11 +40,16 @@ async function get(app) {
 }
 
 module.exports = async function check({ library, eta, objection, knex, express }) {
-  const { count, createViews, definePrelude } = library
+  const { count, createViews, definePrelude, related } = library
   const db = knex({ client: 'better-sqlite3', connection: ':memory:', useNullAsDefault: true })
   try {
     const Post = await createPost(objection, db)
     definePrelude(Post, 'remarks', count('comments'))
+    definePrelude(
+      Post,
+      'joined',
+      related('comments', (query) => query.withGraphJoined('author')),
+    )
 
     const views = createViews(new eta.Eta({ views: 'pages' }), { debug: true })
     const app = express()
@@ -64,6 +69,11 @@ module.exports = async function check({ library, eta, objection, knex, express }
     assert.equal(page, '1 post A 0 a: Bob (1);\n2 post B 0 a: Ada (1);\n')
     assert.equal(queries, 3)
     assert.match(panel, /<summary>3 batches[^]*\.comments<[^]*\.author<[^]*\.remarks</)
+
+    await assert.rejects(
+      views.renderString('<%= it.posts[0].joined %>', { posts }),
+      (error) => error instanceof library.PreludeError && /withGraphJoined\(\)/.test(error.message),
+    )
   } finally {
     await db.destroy()
   }
