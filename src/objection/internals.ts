@@ -7,7 +7,9 @@ export type Row = Record<string, unknown>
 export type Raw = { toSQL(): { sql: string } }
 
 export interface Knex {
-  client: { dialect: string; driverName: string }
+  client: { dialect: string; driverName: string; config: object }
+  /** Of a transaction. */
+  isCompleted?(): boolean
   raw(sql: string, bindings?: readonly unknown[]): Raw
   queryBuilder(): Sql
   $$objection?: { boundModels: Map<string, ModelClass> }
@@ -16,7 +18,7 @@ export interface Knex {
 export interface Statement {
   grouping: string
   type?: string
-  bool?: string
+  distinctOn?: boolean
   value?: unknown
 }
 
@@ -96,6 +98,7 @@ export interface Query extends PromiseLike<unknown> {
   limit(limit: number): Query
   select(column: string): Query
   has(selector: Selector): boolean
+  isFind(): boolean
   hasSelects(): boolean
   clear(selector: Selector): Query
   findOperation(selector: Selector): Operation | null
@@ -142,6 +145,7 @@ export interface Relation {
   joinTable: string | null
   joinTableExtras: { aliasCol: string; joinTableCol: string }[]
   modify: unknown
+  find: unknown
   findQuery: unknown
   applyModify(query: Query): void
   isOneToOne(): boolean

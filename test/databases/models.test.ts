@@ -58,12 +58,32 @@ onEachDatabase((kind) => {
       await patched.$query().patch({ title: 'post1' })
       Post.fromDatabaseJson = (row) => new Post().$setDatabaseJson(row)
       const custom = await Post.query().select('title').findById(1)
-      for (const record of [post, post.$clone(), user.$clone().posts[0], patched, custom]) {
+      for (const record of [
+        post,
+        post.$clone(),
+        Post.fromJson(post),
+        user.$clone().posts[0],
+        patched,
+        custom,
+      ]) {
         await expect(readAll([record], 'author')).rejects.toThrow(
           'A record of Post was loaded without the column "authorId"',
         )
       }
     })
+  })
+
+  it('orders by the mapping before a default order, as $relatedQuery does', async () => {
+    const { Post, Comment } = blogModels(sql.db)
+    Comment.query = function (trx) {
+      return Model.query.call(this, trx).orderBy('comments.id', 'desc')
+    }
+    const post = await Post.query().findById(1)
+    expect(ids(await readAll([post], 'comments'))).toEqual([
+      ids(await post.$relatedQuery('comments')),
+    ])
+    expect(ids(await post.$relatedQuery('comments'))).toEqual([1, 2, 3])
+    expect(ids((await post.$fetchGraph('comments')).comments)).toEqual([3, 2, 1])
   })
 
   describe('keys that the model converts', () => {

@@ -14,7 +14,7 @@ import express from 'express'
 import request from 'supertest'
 import { Model, QueryBuilder, raw } from 'objection'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { blogModels, createBlog, createTable, relation } from '../support/blog.js'
+import { blogModels, createBlog, createTable, range, relation } from '../support/blog.js'
 import { onEachDatabase, useDatabase } from '../support/databases.js'
 import { listen } from '../support/serve.js'
 import { failureOf, ids, readAll, render } from '../support/views.js'
@@ -266,6 +266,7 @@ onEachDatabase((kind) => {
         [],
       ],
       ['findByIds', (q) => q.findByIds([2, 5]), [2, 5], []],
+      ['withGraphFetched', (q) => visible(q).withGraphFetched('author'), [2, 5], []],
       ['onBuild', (q) => q.onBuild(visible), [2, 5], []],
       ['runBefore', (q) => q.runBefore((_, built) => void visible(built)), [2, 5], []],
       ['resolve', (q) => q.resolve([]), [], []],
@@ -356,6 +357,25 @@ onEachDatabase((kind) => {
       expect(await load(models.posts, count('comments'), options)).toEqual([3, 3])
       await expect(places.aggregate(models, options)).rejects.toThrow('traverse()')
       await expect(places.joined(models, options)).rejects.toThrow('traverse()')
+    })
+
+    it('findById() holds in a join, where a bare first() is refused', async () => {
+      const models = await setUp()
+      expect(await places.joined(models, { scope: on('comments', (q) => q.findById(5)) })).toEqual([
+        5,
+      ])
+      await expect(
+        places.joined(models, { scope: on('comments', (q) => q.first()) }),
+      ).rejects.toThrow('first()')
+    })
+
+    it('runAfter() holds for so many parents that the query is measured first', async () => {
+      const { Post } = await setUp()
+      const posts = range(kind === 'sqlite' ? 5_000 : 30_000).map((id) =>
+        Post.fromDatabaseJson({ id }),
+      )
+      const scope = (q) => q.runAfter((rows) => rows.filter(({ id }) => id === 5))
+      expect(ids((await readAll(posts, 'comments', { scope })).flat())).toEqual([5])
     })
 
     it('refuses rows from a cache, which no condition has seen', async () => {
@@ -480,6 +500,9 @@ onEachDatabase((kind) => {
       const expected = '<b>comment1 user2 user2/user1,other other other/other'
       expect(await render(source, { posts })).toBe(expected)
       expect(await render(source, { posts: posts.map((post) => post.$clone()) })).toBe(expected)
+
+      const ended = await sql.db.transaction((trx) => Post.bindKnex(trx).query().findByIds([1]))
+      expect(await render(source, { posts: ended })).toBe(expected.split(',')[0])
     })
 
     it("a scope's transacting() takes effect, or is refused", async () => {

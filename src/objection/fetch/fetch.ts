@@ -5,6 +5,7 @@ import { Failure } from '../../core/results.js'
 import type { Query, Row } from '../internals.js'
 import { unknownName } from '../models/mappings.js'
 import { apart } from '../scope/conditions.js'
+import { noteExecuted } from '../scope/effects.js'
 import { dialectOf } from '../sql/dialect.js'
 import { dealOut, finderOf } from './deal.js'
 import type { Link } from './links.js'
@@ -167,7 +168,7 @@ function planChunks(
   const chunks = intoChunks(parents, limits, link.bindingsOf)
   // Building a sample costs time, so the modifier's own bindings are counted only where they matter.
   if (chunks[0]!.bindings < dialect.bindings / 8) return chunks
-  const own = queryFor(chunks[0]!).toKnexQuery().toSQL().bindings.length
+  const own = queryFor(chunks[0]!).onBuild(noteExecuted).toKnexQuery().toSQL().bindings.length
   if (chunks.every(({ bindings }) => bindings + own <= limits.bindings)) return chunks
   return intoChunks(parents, { ...limits, bindings: limits.bindings - own }, link.bindingsOf)
 }

@@ -41,7 +41,7 @@ export function relationQuery(
     find.assignResultToOwner = false
     // The link writes the condition on the keys. Objection's own merges distinct composite and
     // binary keys, and nests too deeply for SQLite.
-    Object.assign(find.owner!, { buildFindQuery: () => built })
+    Object.assign(find.owner ?? {}, { buildFindQuery: () => built })
     guard(answerFor(built, ask))
     return find
   })
@@ -53,9 +53,9 @@ export function relationQuery(
   }
 }
 
-function hasStockKeys(owner: ModelClass, { findQuery }: Relation): boolean {
+function hasStockKeys(owner: ModelClass, { find, findQuery }: Relation): boolean {
   const types = [owner.HasManyRelation, owner.ManyToManyRelation]
-  return types.some(({ prototype }) => prototype.findQuery === findQuery)
+  return types.some(({ prototype }) => prototype.find === find && prototype.findQuery === findQuery)
 }
 
 /**

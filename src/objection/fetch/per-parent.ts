@@ -46,15 +46,25 @@ export function hasRange({ _single: { limit, offset } }: Sql): boolean {
 }
 
 /** Makes grouping count per parent, and refuses what would silently mix the parents' rows. */
-export function separateParents({ query, sql, keys }: Draft): void {
+export function separateParents({ knex, query, sql, keys }: Draft, isReshaped: boolean): void {
   const has = (test: (statement: Statement) => unknown): boolean => sql._statements.some(test)
   const isGrouped = has(({ grouping }) => grouping === 'group')
   const selection = query.hasSelects() ? selectionOf(sql) : undefined
   const isAggregate = selection?.hasAggregate || has(({ grouping }) => grouping === 'having')
 
+  // `distinctOn` picks rows by an order that a limit or a total would take away.
+  const picksAcross = ({ distinctOn, value }: Statement): boolean => {
+    if (!distinctOn) return false
+    const names = [value].flat().map((name) => typeof name === 'string' && sqlName(knex, name))
+    return (
+      isReshaped ||
+      !itemsOf(knex.queryBuilder().select(...keys)).every(({ column }) => names.includes(column!))
+    )
+  }
+
   let problem: string | undefined
   if (has(({ grouping }) => grouping === 'union')) problem = 'a union, intersect or except'
-  else if (selection?.isDistinctOn) problem = 'distinctOn'
+  else if (selection?.isDistinctOn || has(picksAcross)) problem = 'distinctOn'
   else if (selection?.hasWindow) problem = 'a window function'
   else if (isAggregate && !isGrouped) problem = 'an aggregate without groupBy'
   if (problem) throw cannotBatch(problem, 'Use count() or aggregate(), or write a batch function')

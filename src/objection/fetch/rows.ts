@@ -33,7 +33,7 @@ export async function readRows(
     const knex = built.knex()
     const keyNames = keys.map((_, i) => `preludekey${i}`)
     const draft = { knex, query: built, sql, keys, keyNames }
-    separateParents(draft)
+    separateParents(draft, !!plan.isChild || hasRange(sql))
     const isHuge = chunk.parents.some(({ key }) => key.some(isBeyondNumbers))
     const isPlain = !plan.isChild && !hasRange(sql) && !isHuge && !built.hasSelects()
     const keyOfChild = isPlain ? link.keyOfChild : undefined

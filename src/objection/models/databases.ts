@@ -38,9 +38,17 @@ export function copyDatabase(record: object, copy: object): void {
   if (strays.has(record)) strays.set(copy, strays.get(record)!)
 }
 
+/** Once a transaction on the class's own database has ended, that database answers. */
+function strayKnexOf(record: object): Knex | undefined {
+  const knex = strays.get(record)
+  const isOver =
+    knex?.isCompleted?.() && knex.client.config === classOf(record).knex()?.client.config
+  return isOver ? undefined : knex
+}
+
 /** The record's class, bound to the database that it came from. */
 export function boundClassOf(record: object): ModelClass {
-  const knex = strays.get(record)
+  const knex = strayKnexOf(record)
   return knex ? classOf(record).bindKnex(knex) : classOf(record)
 }
 
@@ -48,8 +56,8 @@ export function boundClassOf(record: object): ModelClass {
 export function perDatabase(field: Field): Field {
   async function callForEach(records: object[], batch: BatchTools): Promise<unknown> {
     const values = new Map<object, unknown>()
-    for (const knex of new Set(records.map((record) => strays.get(record)))) {
-      const group = records.filter((record) => strays.get(record) === knex)
+    for (const knex of new Set(records.map(strayKnexOf))) {
+      const group = records.filter((record) => strayKnexOf(record) === knex)
       const given = group.slice()
       const result = await field.batchFn(given, {
         args: batch.args,

@@ -29,19 +29,20 @@ const watched = new WeakSet<ModelClass>()
 /** Starts to mark the records of a copy of Objection. */
 export function markSelected(base: ModelClass): void {
   watched.add(base.objectionModelClass)
-  const before = (name: string, note: (record: object) => void): void =>
+  const before = (name: string, note: (record: object, source: unknown) => void): void =>
     wrapMethod(
       base.prototype,
       name,
       (original) =>
         function (...args) {
-          note(this as object)
+          note(this as object, args[0])
           return original.apply(this, args)
         },
     )
   // An insert hands its record what the database returned, which is no whole row.
   before('$toDatabaseJson', (record) => written.add(record))
   before('$setDatabaseJson', (record) => written.has(record) || Selected.add(record))
+  before('$setJson', (record, json) => isObject(json) && Selected.has(json) && Selected.add(record))
   wrapMethod(
     base.prototype,
     '$clone',

@@ -6,7 +6,8 @@ import { itemsOf, sqlName, type Item } from '../sql/inspect.js'
 /** What the scope selects, or `undefined` if that includes all columns of the query's table. */
 function allowedBy(query: Query, own: Statement[]): Item[] | undefined {
   const items = itemsOf(query.knex().queryBuilder(), own)
-  return items.some((item) => item.column === '*' && isOwnTable(query, item)) ? undefined : items
+  const hasAll = items.some((item) => item.column === '*' && isOwnTable(query, item))
+  return hasAll || items.length === 0 ? undefined : items
 }
 
 function isOwnTable(query: Query, { table }: Item): boolean {

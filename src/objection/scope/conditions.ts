@@ -93,12 +93,12 @@ export function guard(query: Query): Query {
  * Objection makes a new builder for a callback as in `where((group) => …)`. A custom one may start
  * with a default filter, which would become one more alternative of the callback's `orWhere`.
  */
-export function startGroupsEmpty(operation: Operation): void {
+export function keepGroupsApart(operation: Operation): void {
   const [fill] = operation.args ?? []
   if (typeof fill !== 'function' || !/^(or|and)?where(Not|Wrapped)?$/i.test(operation.name)) return
-  const fillEmpty = (group: Query): void => {
-    fill.call(group.clear(true), group)
-    group.forEachOperation(true, startGroupsEmpty)
+  const fillApart = (group: Query): void => {
+    apart(group.clear(CONDITION), () => fill.call(group, group))
+    group.forEachOperation(true, keepGroupsApart)
   }
-  operation.args = [fillEmpty]
+  operation.args = [fillApart]
 }

@@ -1,7 +1,7 @@
 // What a scope does beside conditions takes effect, or is refused by name.
 
 import { PreludeError } from '../../core/errors.js'
-import { hasFindHooks, isJoinedGraph } from '../internals.js'
+import { isJoinedGraph } from '../internals.js'
 import type { Operation, Query, Sql, Statement } from '../internals.js'
 import { selectionOf } from '../sql/inspect.js'
 import { findHiddenColumn, narrowStars } from './columns.js'
@@ -38,6 +38,8 @@ export class Effects {
   #knexMethod: string | undefined
   #resolved: unknown
   #hasClauses = false
+  #hasSelect = false
+  #previous = ''
   /** The operations of `traverse` and `throwIfNotFound`, which look like any `runAfter`. */
   readonly #harmless = new Set<Operation | null>()
   readonly #columns: Statement[] = []
@@ -93,13 +95,17 @@ export class Effects {
   add(operation: Operation): void {
     const { name, args } = operation
     const has = (...hooks: string[]): boolean => hooks.some((hook) => operation.hasHook(hook))
+    const previous = this.#previous
+    this.#previous = name
     this.#hasClauses ||= /where|join|find|none/i.test(name)
+    this.#hasSelect ||= /^(select|columns?|distinct)$/.test(name)
     if (name === 'limit' && args && Number(args[0]) >= 0) {
       // The last limit wins, and one scope must not lift another's.
       this.#limit = Math.min(this.#limit, Number(args[0]))
       operation.args = [this.#limit, ...args.slice(1)]
     } else if (name === 'first') {
-      this.#takesFirst = true
+      // `findOne` and `findById` say `first` too, of the row that their condition leaves.
+      this.#takesFirst ||= previous !== 'where' && previous !== 'findById'
     } else if (name !== 'none' && has('onBefore1', 'onBefore2', 'onBefore3', 'queryExecutor')) {
       const method = name === 'eager' ? 'withGraphJoined' : name
       throw this.#refusal(name === 'range' ? 'page() or range()' : `${method}()`, 'a scope')
@@ -112,31 +118,36 @@ export class Effects {
   check(): void {
     const query = this.#query
     const isSupplied = query._explicitResolveValue !== this.#resolved && hasRows(query)
-    if (this.#hasClauses && isSupplied && hasFindHooks(query.modelClass())) {
-      if (!query.findOptions().dontCallFindHooks) {
-        throw this.#refusal('conditions', 'rows that cancelQuery() or resolve() supplies')
-      }
+    const model = query.modelClass()
+    const mayCancel = model.beforeFind !== model.objectionModelClass.beforeFind
+    if (this.#hasClauses && isSupplied && mayCancel && !query.findOptions().dontCallFindHooks) {
+      throw this.#refusal('conditions', 'rows that cancelQuery() supplies')
     }
     if (!executed.has(query)) return this.#checkUnexecuted()
 
     // Objection 3 hands a child query's rows to their owners before `runAfter` sees them.
     const find = query.findOperation((item) => !!item.assignResultToOwner && !item.assignResult)
-    if (find && this.#isFirstOnly()) throw this.#refusal('first()', 'withGraphFetched()')
-    if (find && this.#dropsRows) query.runAfter((rows) => keepOnly(find, rows))
+    if (find && this.#takesFirst) throw this.#refusal('first()', 'withGraphFetched()')
+    if (!find || !this.#dropsRows) return
+    query.runAfter((rows) => {
+      if (keepOnly(find, rows)) return rows
+      throw this.#refusal(`${this.#dropsRows} to replace rows`, 'withGraphFetched()')
+    })
   }
 
   /** When the query has all its SQL. */
   checkSql(sql: Sql): void {
     const query = this.#query
     const use = uses.get(query)?.()
-    const isSummary = (): boolean => query.has(/^groupBy/) || selectionOf(sql).hasAggregate
+    const isSummary = (): boolean =>
+      query.isFind() && (query.has(/^groupBy/) || selectionOf(sql).hasAggregate)
     if (this.#dropsRows && (use || isSummary())) {
       throw this.#refusal(this.#dropsRows, use?.loader ?? 'an aggregate')
     }
     if (this.#changesRows && use?.columns.length && !use.hasRows) {
       throw this.#refusal(this.#changesRows, use.loader)
     }
-    if (this.#columns.length === 0) return
+    if (!this.#hasSelect) return
     const isCount = use?.hasRows === false
     if (!isCount) narrowStars(query, sql, this.#columns)
     const hidden = findHiddenColumn(query, isCount ? undefined : sql, this.#columns, use?.columns)
@@ -151,11 +162,11 @@ export class Effects {
     const query = this.#query
     const parent = query.parentQuery()
     const place = parent ? 'a join or subquery' : 'resultSize() or toKnexQuery()'
-    const isShown = !parent || parent.has(isJoinedGraph) || parent.hasSelects()
+    const isShown = parent?.has(isJoinedGraph) || parent?.hasSelects()
     const method =
       this.#dropsRows ??
       (hasRows(query) && this.#resolved ? 'resolve()' : undefined) ??
-      (this.#isFirstOnly() ? 'first()' : undefined) ??
+      (this.#takesFirst && query.has('first') ? 'first()' : undefined) ??
       (parent?.unsafeKnex() === query.unsafeKnex() ? undefined : this.#knexMethod) ??
       (isShown ? this.#changesRows : undefined)
     if (method) throw this.#refusal(method, place)
@@ -165,11 +176,6 @@ export class Effects {
     this.#resolved = value
     if (hasRows(this.#query)) this.#dropsRows = 'resolve()'
     else if (value !== null) this.#query.onBuildKnex(matchNothing)
-  }
-
-  /** `findById` says `first` too, of the one row that its condition leaves. */
-  #isFirstOnly(): boolean {
-    return this.#takesFirst && this.#query.has('first') && !this.#query.has('findById')
   }
 
   #tellingApart(apply: () => void): void {
@@ -204,12 +210,15 @@ function matchNothing(sql: Sql): void {
   enclose(sql)
 }
 
-function keepOnly({ owner, relationProperty }: Operation, rows: unknown): unknown {
+/** Leaves the owners only these rows. False if these are other objects than theirs. */
+function keepOnly({ owner, relationProperty }: Operation, rows: unknown): boolean {
   const kept = new Set([rows].flat())
+  const held = new Set<unknown>()
   for (const record of owner!.modelArray) {
     const value = record[relationProperty!]
     const left = [value].flat().filter((row) => kept.has(row))
+    for (const row of left) held.add(row)
     record[relationProperty!] = Array.isArray(value) ? left : (left[0] ?? null)
   }
-  return rows
+  return held.size > 0 || kept.size === 0
 }

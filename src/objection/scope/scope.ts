@@ -5,7 +5,7 @@ import { types } from 'node:util'
 import { PreludeError } from '../../core/errors.js'
 import { abandon } from '../../core/values.js'
 import { isJoinedGraph, unbound, type Operation, type Query } from '../internals.js'
-import { apart, enclose, operationsOf, seal, startGroupsEmpty } from './conditions.js'
+import { apart, enclose, operationsOf, seal, keepGroupsApart } from './conditions.js'
 import { Effects, noteExecuted } from './effects.js'
 import {
   aliasJoinTable,
@@ -91,7 +91,7 @@ function call(query: Query, scope: (query: Query) => unknown, effects: Effects):
       operation.func = late
     }
     effects.add(operation)
-    startGroupsEmpty(operation)
+    keepGroupsApart(operation)
     // An order hides nothing, and `fetch` turns `first()` into a limit for each parent.
     if (!/^(orderBy|first$|eager$)/.test(name)) seal(operation)
   }

@@ -51,7 +51,8 @@ export function sqlName(knex: Knex, name: string): string {
 /** What the statements select. None if they leave that to the default. */
 export function itemsOf(sql: Sql, statements: Statement[] = sql._statements): Item[] {
   const columns = statements.filter(
-    ({ grouping, value }) => grouping === 'columns' && [value ?? []].flat().length > 0,
+    ({ grouping, value, distinctOn }) =>
+      grouping === 'columns' && !distinctOn && [value ?? []].flat().length > 0,
   )
   if (columns.length === 0) return []
   const { sql: text, bindings } = withOnly(sql, columns).toSQL()
