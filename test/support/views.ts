@@ -9,6 +9,21 @@ export function render(source, locals, options) {
   return createViews(new Eta()).renderString(source, locals, options)
 }
 
+/** An Eta with named templates. */
+export function etaWith(templates, config) {
+  const eta = new Eta(config)
+  for (const [name, source] of Object.entries(templates)) eta.loadTemplate(name, source)
+  return eta
+}
+
+export const isOldEta = process.env.ETA === '4.0.1'
+
+/** Skips a test whose template uses what Eta 4.0.1 lacks. */
+export function skipIfEtaLacks({ skip }, source) {
+  const [, feature] = /\b(block|capture)\(/.exec(source) ?? []
+  skip(isOldEta && feature !== undefined, `Eta 4.0.1 has no ${feature}()`)
+}
+
 /** Writes files into a folder that lasts for the current test. */
 export function writeFolder(files) {
   const folder = mkdtempSync(join(tmpdir(), 'prelude-'))

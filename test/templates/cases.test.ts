@@ -4,7 +4,7 @@ import { createViews, definePrelude, definePreludeMethod, ReplayError } from 'et
 import { describe, expect, it } from 'vitest'
 import { blogModels, createBlog } from '../support/blog.js'
 import { useDatabase } from '../support/databases.js'
-import { failureOf, render } from '../support/views.js'
+import { etaWith, failureOf, render, skipIfEtaLacks } from '../support/views.js'
 
 const sql = useDatabase(createBlog)
 
@@ -157,7 +157,9 @@ function world(posts, Post) {
 
 const partials = {
   '@layout':
-    '<%~ it.body %>|<%~ block("side") %>|<%= it.scripts.join() %><%= it.others[0].tags.length %><%= it.uid() %><%= it.nav?.push(1) %>',
+    '<%~ it.body %>|<%= it.scripts.join() %><%= it.others[0].tags.length %><%= it.uid() %><%= it.nav?.push(1) %>',
+  '@sided':
+    '<%~ it.body %>|<%~ block("side") %>|<%= it.others[0].tags.length %><%= it.uid() %><%= it.nav.push(1) %>',
   '@row': '<%= it.uid() %><%= it.visit() %><%= it.post.author.name %><%= it.rows?.push(1) %>',
   '@busy': '<% for (let i = 0; i < 8000; i++) it.uid() %>',
   '@raise':
@@ -176,13 +178,7 @@ const partials = {
   '@list': '<% undeclaredList.push(1) %>',
   '@this': '<% it.later(); it.extend() %><%= it.pinned.author.id + [it.visits, it.extra] %>',
   '@thread':
-    '<%= it.uid() %>(<% for (const comment of it.comment.replies) { %><%~ include("@thread", { comment }) %><% } %>)',
-}
-
-function engine(templates = partials) {
-  const eta = new Eta()
-  for (const [name, source] of Object.entries(templates)) eta.loadTemplate(name, source)
-  return eta
+    '<%= it.uid() %>(<% for (const comment of it.comment.replies) { %><%~ include("@thread", { ...it, comment }) %><% } %>)',
 }
 
 const FIRST = '<%= it.others[0].comments.length %>'
@@ -194,9 +190,9 @@ async function bothWays(source) {
   const graph = '[author, tags, firstTag, comments.replies.^]'
   const plain = world(await Post.query().withGraphFetched(graph), Post)
   const lazy = world(await Post.query(), Post)
-  const expected = engine().renderString(source, plain.locals)
+  const expected = etaWith(partials).renderString(source, plain.locals)
   sql.queries.length = 0
-  const html = await createViews(engine()).renderString(source, lazy.locals)
+  const html = await createViews(etaWith(partials)).renderString(source, lazy.locals)
   expect(html).toBe(expected)
   expect(lazy.effects()).toEqual(plain.effects())
   // Six posts, so any N+1 would repeat a statement.
@@ -206,12 +202,13 @@ async function bothWays(source) {
 }
 
 describe('the page and its effects are those of plain Eta', () => {
-  it.each([
+  it.for([
     '<%= it.flash("info") %>',
     '<%= it.req.flash() %>',
     '<%= it.uid() %> <%= it.uid() %> <%= it.counter.next2() %> <%= it.counter.tick %> <%= it.visit() %>',
     '<% layout("@layout"); it.addScript("a"); it.scripts.push("b") %>',
-    '<% layout("@layout", { nav: [] }); block("side", () => { %><%= it.uid() + it.posts[0].author.name %><% }) %>',
+    '<% layout("@layout", { nav: [] }) %>',
+    '<% layout("@sided", { nav: [] }); block("side", () => { %><%= it.uid() + it.posts[0].author.name %><% }) %>',
     '<% it.posts.reverse() %><%= it.posts[0].author.name %>',
     '<%= it.posts.shift().author.name %><%= it.posts.splice(1, 2).map((post) => post.author.name) %>',
     '<% it.posts.sort((a, b) => b.tags.length - a.tags.length) %><%= it.posts.map((post) => post.id) %>',
@@ -224,9 +221,9 @@ describe('the page and its effects are those of plain Eta', () => {
     '<% for (const post of it.posts) { %><%~ it.card(() => capture(() => { %><%= it.uid() %><%= post.author.name %><% })) %><% } %>',
     '<% it.each(it.posts, (entry) => { it.isReal(entry.item); it.same(entry) %><%= it.uid() + entry.item.author.name %><% }) %>',
     '<%= it.form((f) => { f.field("a"); f.field(it.posts[0].author.name); f.field(it.posts[0].tags.length) }) %>',
-    '<% for (const post of it.posts) { %><%~ include("@row", { post }) %><% } %>',
-    '<% const rows = []; for (const post of it.posts) { %><%~ include("@row", { post, rows }) %><% } %><%= rows %>',
-    '<%~ include("@thread", { comment: it.posts[0].comments[0] }) %>',
+    '<% for (const post of it.posts) { %><%~ include("@row", { ...it, post }) %><% } %>',
+    '<% const rows = []; for (const post of it.posts) { %><%~ include("@row", { ...it, post, rows }) %><% } %><%= rows %>',
+    '<%~ include("@thread", { ...it, comment: it.posts[0].comments[0] }) %>',
     '<%= it.frozen.list[0].post.author.name %> <% it.frozen.x = 1 %><%= Object.isFrozen(it.frozen) %> <%= Object.keys(it.frozen.list) %>',
     '<% for (const [id, post] of it.map) { %><%= id + post.author.name %><% } %>',
     '<% it.map.forEach((post) => { it.map.delete(6) %><%= post.author.name %><% }); it.map.clear() %><%= it.map.size %>',
@@ -258,28 +255,29 @@ describe('the page and its effects are those of plain Eta', () => {
     '<% const a = [1]; a.total = 9 %><%= it.totalOf(a) %><%= it.source(function named() { return 1 }) %>',
     '<% const copy = structuredClone(it.stats); copy.rows++ %><%= copy.rows + it.stats.rows %>',
     '<% const crumb = {}; it.list.push(crumb); for (let i = 0; i < 50; i++) it.url({ i }); crumb.active = true %>',
-    '<% const box = new (class { #n = 0; add() { return ++this.#n } })(); for (let i = 0; i < 50; i++) { %><%~ include("@row", { post: it.pinned, box }) + box.add() %><% } %>',
+    '<% const box = new (class { #n = 0; add() { return ++this.#n } })(); for (let i = 0; i < 50; i++) { %><%~ include("@row", { ...it, post: it.pinned, box }) + box.add() %><% } %>',
     '<% undeclaredSum = 0; for (const post of it.posts) { %><%~ include("@sum", { post }) %><% } %><%= it.pinned.author.id + undeclaredSum %>',
-    '<% [undeclaredList] = [[]] %><%~ include("@list") %><%= it.pinned.author.id + undeclaredList %>',
+    '<% ;[undeclaredList] = [[]] %><%~ include("@list") %><%= it.pinned.author.id + undeclaredList %>',
     '<% try { include("@none") } catch (error) { %><%= it.same(error).message %><% } %>',
-    '<%~ include("@this") %>',
-    '<% include("@early") %>',
+    '<%~ include("@this", { ...it }) %>',
+    '<% include("@early", { ...it }) %>',
     '<% layout("@footer"); it.slots.footer = () => new Date().getFullYear() > 2000 %>',
-    '<% layout("@crumbs"); include("@register", { crumbs: [] }) %>',
+    '<% layout("@crumbs"); include("@register", { ...it, crumbs: [] }) %>',
     '<% layout("@blocks"); it.same({}); block("side", () => { %>side<% }) %>',
     '<% const list = []; include("@symbol", { [Symbol.for("list")]: list }) %><%= it.pinned.author.id + list %>',
     '<% layout("@layout"); it.same({ get name() { return it.pinned.author.name } }) %>',
     '<% layout("@menu"); let n = 0; it.list.push([]); it.slots.next = () => ++n %>',
     '<% it.slots.own = () => ({ n: 0 }) %><%= it.raised.n %>',
-    '<%= it.url({ a: 1 }) + include("@busy") + it.counter.tick %>',
+    '<%= it.url({ a: 1 }) + include("@busy", { ...it }) + it.counter.tick %>',
     '<% it.title = (it.title ?? "") + "x" %><%= it.title %>',
     '<% it.when.setDate(it.when.getDate() + 1) %><%= +it.when %>',
     '<%= it.pattern.test("a post") %><%= it.pattern.lastIndex %>',
     '<%= it.same(new (class Box { #n = 4; get n() { return this.#n } })()).n %>',
     '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) it.keep({}); o.n++ %><%= it.show() %>',
-    '<%~ include("@raise") + it.show() %>',
-    '<%~ include("@tick") %><%= +it.when %>',
-  ])('%s', async (part) => {
+    '<%~ include("@raise", { ...it }) + it.show() %>',
+    '<%~ include("@tick", { ...it }) %><%= +it.when %>',
+  ])('%s', async (part, context) => {
+    skipIfEtaLacks(context, part)
     for (const source of placements(part)) await bothWays(source)
   })
 })
@@ -383,20 +381,22 @@ describe('what differs from run to run', () => {
   })
 
   it('a Date that is changed around a nested partial, and changed back', async () => {
-    const eta = engine({
+    const eta = etaWith({
       '@outer':
-        '<% it.when.setTime(5); try { %><%~ include("@inner") %><% } finally { it.when.setTime(0) } %>',
+        '<% it.when.setTime(5); try { %><%~ include("@inner", { ...it }) %><% } finally { it.when.setTime(0) } %>',
       '@inner': '<%= it.when.getTime() + it.post.author.name %>',
     })
     const locals = { when: new Date(0), post: await models().Post.query().first() }
-    expect(await createViews(eta).renderString('<%~ include("@outer") %>', locals)).toBe('5user1')
+    expect(await createViews(eta).renderString('<%~ include("@outer", { ...it }) %>', locals)).toBe(
+      '5user1',
+    )
     expect(+locals.when).toBe(0)
   })
 
   it('a Date that a partial changes after the last miss is changed only from there on', async () => {
-    const eta = engine({ '@part': '<%= it.post.author.name %><% it.day.setTime(9) %>' })
+    const eta = etaWith({ '@part': '<%= it.post.author.name %><% it.day.setTime(9) %>' })
     const locals = { post: await models().Post.query().first(), day: new Date(1) }
-    const source = '<%= +it.day %> <%~ include("@part") %> <%= +it.day %>'
+    const source = '<%= +it.day %> <%~ include("@part", { ...it }) %> <%= +it.day %>'
     expect(await createViews(eta).renderString(source, locals)).toBe('1 user1 9')
   })
 
@@ -406,7 +406,7 @@ describe('what differs from run to run', () => {
   ])(
     'the layout does not go on from a body that a later run would not repeat: %s',
     async (body) => {
-      const eta = engine({
+      const eta = etaWith({
         '@layout':
           '<% it.post.tags %><%~ it.body + (it.page.meta?.title ?? "") %><% it.post.comments %>',
       })
@@ -417,7 +417,7 @@ describe('what differs from run to run', () => {
   )
 
   it('a finished partial must get the same data again', async () => {
-    const eta = engine({ '@label': '<%= it.id %>' })
+    const eta = etaWith({ '@label': '<%= it.id %>' })
     const post = await models().Post.query().first()
     const page = (id) =>
       createViews(eta).renderString(

@@ -5,21 +5,24 @@ import { createViews, definePrelude } from 'eta-prelude'
 import { describe, expect, it } from 'vitest'
 import { blogModels, createBlog } from '../support/blog.js'
 import { useDatabase } from '../support/databases.js'
-import { failureOf, writeFolder } from '../support/views.js'
+import { failureOf, isOldEta, writeFolder } from '../support/views.js'
 
 const sql = useDatabase(createBlog)
 
+// Eta 4.0.1 has no blocks, and its partials inherit no data.
+const inherited = isOldEta ? ', once: it.once, views: it.views, cache: it.cache, db: it.db' : ''
+const ifBlocks = (text) => (isOldEta ? '' : text)
+
 const files = {
   'posts/index.eta': `<% layout('/layout', { title: 'T' }) %>
-<% block('head', () => { %><%= it.posts[0].tags.length %><% }) %>
+${ifBlocks("<% block('head', () => { %>")}<%= it.posts[0].tags.length %>${ifBlocks('<% }) %>')}
 <% for (const post of it.posts) { %>
-  <%~ include('./post', { post }) %>
+  <%~ include('./post', { post${inherited} }) %>
 <% } %>`,
-  'posts/post.eta': '<h2><%= it.post.author.name %></h2>\n<%~ include("../common/count") %>\n',
+  'posts/post.eta': `<h2><%= it.post.author.name %></h2>\n<%~ include("../common/count"${isOldEta ? `, { post: it.post${inherited} }` : ''}) %>\n`,
   'common/count.eta':
     '<%= it.post.comments[0].body %> awaits <%= "await" %> <%= [it.once, it.views, it.cache, it.db] %>\n',
-  'layout.eta':
-    '<%= it.title %><%~ block("head") %>\n<%~ it.body %><%= it.posts[0].firstTag.name %>',
+  'layout.eta': `<%= it.title %>${ifBlocks('<%~ block("head") %>')}\n<%~ it.body %><%= it.posts[0].firstTag.name %>`,
 }
 
 const counting = () => {
@@ -28,7 +31,7 @@ const counting = () => {
 }
 
 describe('as plain Eta', () => {
-  it.each([
+  it.for([
     ['default settings', () => ({})],
     ['a byte-order mark', () => ({}), (text) => `\ufeff${text}`],
     ['CRLF', () => ({}), (text) => text.replaceAll('\n', '\r\n')],
@@ -66,7 +69,8 @@ describe('as plain Eta', () => {
         ],
       }),
     ],
-  ])('with %s', async (_, config, rewrite = (text) => text) => {
+  ])('with %s', async ([, config, rewrite = (text) => text], { skip }) => {
+    skip(isOldEta && 'customTags' in config(), 'Eta 4.0.1 has no custom tags')
     const { Post } = blogModels(sql.db)
     const views = writeFolder(
       Object.fromEntries(Object.entries(files).map(([name, text]) => [name, rewrite(text)])),
@@ -132,7 +136,7 @@ it("names the line of a failed read under Eta's debug", async () => {
   definePrelude(Item, 'fine', () => () => 1)
   definePrelude(Item, 'price', () => Promise.reject(cause))
   const views = writeFolder({
-    'page.eta': '<%~ include("row") %>',
+    'page.eta': '<%~ include("row", { item: it.item }) %>',
     'row.eta': '<%= it.item.fine %>\n\n<%= it.item.price %>\n',
   })
   const error = await failureOf(
