@@ -6,13 +6,17 @@ import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { checkHosts } from './package/hosts.js'
 import { install, run } from './package/project.js'
-import { checkReadme } from './package/readme.js'
+import { checkPug, checkReadme } from './package/readme.js'
 
 const SETUPS = [
   ['eta', 'objection@4', 'express@5'],
   ['eta', 'objection@3.1', 'express@4'],
   ['eta@4.4', 'objection@4'],
 ]
+
+const TOOLS = ['typescript@6', '@types/node@20']
+/** It does not name Eta, which npm adds as a peer. */
+const PUG_APP = ['objection', 'express', 'pug', '@types/express', '@types/pug']
 
 function checkTarball(folder) {
   const packed = run('npm', ['pack', '--json', '--pack-destination', folder])
@@ -35,10 +39,13 @@ try {
   // From git, npm installs the last commit, and first compiles SQLite to build it.
   const isGit = process.argv.includes('--git')
   const source = isGit ? `git+${pathToFileURL('.')}` : tarball
+  install(join(scratch, 'pug'), [source, 'knex', ...PUG_APP, ...TOOLS])
+  checkPug(join(scratch, 'pug'))
+  console.log('ESM, CommonJS and TypeScript work with Pug')
   for (const [i, peers] of SETUPS.slice(0, isGit ? 1 : undefined).entries()) {
     const folder = join(scratch, `app${i}`)
     const express = peers.find((peer) => peer.startsWith('express'))
-    const tools = ['typescript@6', '@types/node@20']
+    const tools = [...TOOLS]
     if (express) tools.push(`@types/${express}`, 'esbuild')
     install(folder, [source, 'knex', ...peers, ...tools])
     checkReadme(folder, Boolean(express))

@@ -24,10 +24,11 @@ function programOf(page) {
     .replace(/^(.+?) \/\/ => (.+)$/gm, 'assert.deepEqual($1, $2)')
   const templates = blocksOf(read(page), 'eta').filter((block) => !fileOf(block))
   return `import assert from 'node:assert/strict'
-    import ${importOf('test/support/manual.ts')}
+    import { templateReads } from ${importOf('test/support/manual.ts')}
     ${code}
     for (const source of ${JSON.stringify(templates)}) await views.renderString(source, { posts, post, user })
     ${page === 'README.md' ? "assert.equal(await queriesOf(async () => assert.match(await get(app, '/'), / by Priya/)), 3)" : ''}
+    ${page === 'docs/other-engines.md' ? 'assert.deepEqual(new Set(templateReads.values()), new Set([1]))' : ''}
     await db.destroy()
     console.log('finished')`
 }
@@ -38,7 +39,7 @@ it.each(pages.filter((page) => /^```(js|eta)$/m.test(read(page))))(
     // Within the project, so that the package resolves by its own name.
     const cwd = resolve(`.scratch/${page.replace(/\W/g, '-')}-${process.pid}`)
     onTestFinished(() => rmSync(cwd, { recursive: true }))
-    const files = blocksOf(read(page), 'eta')
+    const files = blocksOf(read(page), '(?:eta|pug|ejs|njk|hbs)')
       .filter(fileOf)
       .map((block) => [fileOf(block), block])
     for (const [name, text] of [...files, ['main.mjs', programOf(page)]]) {

@@ -24,7 +24,7 @@ class Post extends Model {
 }
 export { Post }`
 
-const CHECK = `
+const checkOf = (page, more) => `
 async function check() {
   const db = Post.knex()
   await db.raw("create table users as select 1 id, 'Ada' name")
@@ -32,12 +32,14 @@ async function check() {
   await db.raw("create table comments as select id, id postId, 1 authorId, 1 isFeatured, 'Hi' body from posts")
   let queries = 0
   db.on('query', () => queries++)
-  const html = await PAGE
-  const panel = await views.renderString('<%~ preludePanel() %>', {}, { debug: true })
-  console.log(queries, html.replace(/\\s+/g, ''), panel.includes('0 batches'))
+  const html = await ${page}
+  console.log(queries, html.replace(/\\s+/g, ''))
+  ${more}
   process.exit()
 }
 check()`
+const PANEL = `const panel = await views.renderString('<%~ preludePanel() %>', {}, { debug: true })
+  console.log(panel.includes('0 batches'))`
 const WITH_EXPRESS = `new Promise/*<string>*/((done) => {
   const server = app.listen(0, '127.0.0.1', async () => {
     done((await fetch('http://127.0.0.1:' + (server.address()/* as any*/).port)).text())
@@ -52,13 +54,34 @@ const asCommonJs = (code) =>
     .replace('export {', 'module.exports = {')
     .replace('models.js', 'models.cjs')
 
-/** Runs the README's example as an ES module, as CommonJS and as TypeScript. */
+/** Runs the README's example. */
 export function checkReadme(folder, hasExpress) {
   const main = hasExpress
-    ? example + CHECK.replace('PAGE', WITH_EXPRESS)
-    : example.replace(/^.*\b(?:express|app)\b.*\n/gm, '') + CHECK.replace('PAGE', WITHOUT_EXPRESS)
+    ? example + checkOf(WITH_EXPRESS, PANEL)
+    : example.replace(/^.*\b(?:express|app)\b.*\n/gm, '') + checkOf(WITHOUT_EXPRESS, PANEL)
+  writeFiles(folder, { 'views/feed.eta': template })
+  assertPrints(folder, main, '3 <h2>A</h2><p>HibyAda</p><h2>B</h2><p>HibyAda</p>\ntrue\n')
+}
+
+/** Runs the README's example with the manual's lines for Pug in place of those for Eta. */
+export function checkPug(folder) {
+  const [recipe] = blocksOf(readFileSync('docs/other-engines.md', 'utf8'), 'js')
+  const main = example
+    .replace(/^import \{ Eta \}.*\n/m, '')
+    .replace(
+      /^const views = .*\nconst app = .*\n/m,
+      () => `const app = express()\n${recipe.replace(/^.*'eta-prelude'\n/m, '')}`,
+    )
   writeFiles(folder, {
-    'views/feed.eta': template,
+    'views/feed.pug':
+      'each post in posts\n  each comment in post.featuredComments\n    p #{post.title} #{comment.author.name}',
+  })
+  assertPrints(folder, main + checkOf(WITH_EXPRESS, ''), '3 <p>AAda</p><p>BAda</p>\n')
+}
+
+/** Runs a program as an ES module, as CommonJS and as TypeScript. */
+function assertPrints(folder, main, expected) {
+  writeFiles(folder, {
     'models.js': MODELS,
     'main.js': main,
     'models.cjs': asCommonJs(MODELS),
@@ -73,7 +96,6 @@ export function checkReadme(folder, hasExpress) {
   )
 
   for (const file of ['main.js', 'main.cjs', 'out/main.js']) {
-    const output = run(process.execPath, ['--no-warnings', file], folder)
-    assert.equal(output, '3 <h2>A</h2><p>HibyAda</p><h2>B</h2><p>HibyAda</p> true\n')
+    assert.equal(run(process.execPath, ['--no-warnings', file], folder), expected)
   }
 }

@@ -9,6 +9,7 @@ import { Failure } from '../core/results.js'
 import { abandon, isIterable, isObject, isThenable } from '../core/values.js'
 import type { ArgsOf, NameOf, ValueOf } from '../objection/types.js'
 import { Render } from '../replay/render.js'
+import { runFunction } from './functions.js'
 import { checkLocals } from './locals.js'
 import type { Options } from './options.js'
 
@@ -96,12 +97,7 @@ export function createRegistry(options?: Options): Registry {
         throw new PreludeError(`registry.run() needs a function to run, but got ${describe(fn)}.`)
       }
       const render = new Render(registry, undefined, new Entries())
-      render.runs.standIns.isSteady = true
-      return render.complete(checkLocals('registry.run()', locals), (data) => {
-        // `fn` may reach real records through its closure.
-        render.membrane.classFields.uncover()
-        return fn(data as typeof locals)
-      })
+      return runFunction(render, checkLocals('registry.run()', locals), fn)
     },
   }
 }

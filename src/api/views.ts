@@ -7,17 +7,17 @@ import { Memory } from '../core/lookahead/memory.js'
 import { defaultSettings, withOptions, type Settings } from '../core/options.js'
 import { Registry } from '../core/registry.js'
 import type { Report } from '../core/report.js'
-import { Page } from '../eta/page.js'
-import { createCache, Templates, type Template } from '../eta/templates.js'
 import { createEngine, type Engine } from '../express/engine.js'
 import { addRequestOptions } from '../express/middleware.js'
 import { Render } from '../replay/render.js'
 import { checkLocals } from './locals.js'
 import type { Options } from './options.js'
+import { rendererOf, type Draw } from './renderers.js'
 
 export interface Views {
-  /** Renders a template by name, as `eta.render` does. */
+  /** Renders a template by name, as `eta.render` or your function does. */
   render(name: string, locals?: object, options?: Options): Promise<string>
+  /** Renders a template in a string. For Eta only. */
   renderString(source: string, locals?: object, options?: Options): Promise<string>
   /** For `app.engine('eta', views.engine)`. */
   readonly engine: Engine
@@ -28,18 +28,28 @@ export interface Views {
 }
 
 /**
+ * Renders with any synchronous engine, and batches what its templates read. The function runs
+ * again after each miss, so it should keep what it compiles. From Express, `name` is a file's path.
+ *
+ * @example
+ * const views = createViews((path, locals) => pug.compileFile(path, { cache: true })(locals))
+ * app.engine('pug', views.engine)
+ */
+export function createViews<Locals extends object = Record<string, unknown>>(
+  renderer: (name: string, locals: Locals) => string,
+  options?: Options,
+): Views
+/**
  * Renders the templates of an Eta instance, and batches what they read.
  *
  * @example
  * const views = createViews(new Eta({ views: 'views' }))
  * app.engine('eta', views.engine)
  */
-export function createViews(eta: Eta, options?: Options): Views {
-  if (typeof eta?.compile !== 'function' || !eta.templatesSync) {
-    throw new PreludeError(`createViews() needs an instance of Eta, but got ${describe(eta)}.`)
-  }
+export function createViews(eta: Eta, options?: Options): Views
+export function createViews(engine: unknown, options?: Options): Views {
+  const renderer = rendererOf(engine)
   const base = withOptions(defaultSettings, 'createViews()', options)
-  const viewCache = createCache()
   const memory = new Memory()
 
   /** `page` tells this page from all others, for look-ahead. */
@@ -62,7 +72,7 @@ export function createViews(eta: Eta, options?: Options): Views {
     text: unknown,
     locals: unknown,
     own: Options | undefined,
-    find: (templates: Templates, text: string) => Template,
+    draw: Draw<string>,
   ): Promise<string> {
     if (typeof text !== 'string') {
       throw new PreludeError(`${caller} needs a string first, but got ${describe(text)}.`)
@@ -72,37 +82,24 @@ export function createViews(eta: Eta, options?: Options): Views {
       caller === 'render()'
         ? createRender(settings, text, () => text)
         : createRender(settings, '(string)', () => createHash('sha256').update(text).digest('hex'))
-    const templates = new Templates(eta)
-    return new Page(eta, templates, render).complete(
-      () => find(templates, text),
-      checkLocals(caller, locals),
-    )
+    return draw(render, text, checkLocals(caller, locals))
   }
 
   return {
-    render: (name, locals, own) =>
-      start('render()', name, locals, own, (templates) => templates.find(name, undefined)),
+    render: (name, locals, own) => start('render()', name, locals, own, renderer.byName),
     renderString: (source, locals, own) =>
-      start('renderString()', source, locals, own, (templates) =>
-        templates.fromString(source, '(string)'),
-      ),
+      start('renderString()', source, locals, own, renderer.fromString),
 
-    engine: createEngine(
-      () => eta.config.views,
-      async ({ path, locals, roots, isCached, request }) => {
-        const settings: Settings = request ? await request.applyTo(base) : base
-        const templates = new Templates(eta, roots, isCached ? viewCache : undefined)
-        const render = createRender(settings, templates.nameOf(path), () => path)
-        try {
-          return await new Page(eta, templates, render).complete(
-            () => templates.fromFile(path),
-            locals,
-          )
-        } finally {
-          if (settings.debug) request?.addServerTiming(render.report)
-        }
-      },
-    ),
+    engine: createEngine(renderer.root, async (call) => {
+      const { request } = call
+      const settings: Settings = request ? await request.applyTo(base) : base
+      const render = createRender(settings, call.name, () => call.path)
+      try {
+        return await renderer.fromExpress(render, call, call.locals)
+      } finally {
+        if (settings.debug) request?.addServerTiming(render.report)
+      }
+    }),
 
     middleware(source) {
       if (source !== undefined && typeof source !== 'function') {

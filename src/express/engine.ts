@@ -11,6 +11,8 @@ export type Engine = (
 
 export interface EngineCall {
   path: string
+  /** For errors and reports: the path within the views. */
+  name: string
   locals: object
   roots: string[]
   isCached: boolean
@@ -46,10 +48,12 @@ export function createEngine(
     const roots = given.filter(
       (root, i) => given.findIndex((to) => resolve(to) === resolve(root)) === i,
     )
-    if (!roots.some((root) => contains(root, path))) roots.push(dirname(path))
+    const home = roots.find((root) => contains(root, path))
+    if (home === undefined) roots.push(dirname(path))
+    const name = relative(home ?? dirname(path), path).replaceAll('\\', '/')
 
     // Outside the promise, an error in the callback is not taken for the render's.
-    render({ path, locals, roots, isCached, request }).then(
+    render({ path, name, locals, roots, isCached, request }).then(
       (html) => process.nextTick(callback, null, html),
       (error: unknown) => process.nextTick(callback, asError(error)),
     )

@@ -6,5 +6,5 @@ export function blocksOf(markdown, language) {
 
 /** The file that a template block names in its first comment. */
 export function fileOf(block) {
-  return /^<% \/\* (views\/[\w/-]+\.eta)/.exec(block)?.[1]
+  return /^\W+ (views\/[\w/-]+\.\w+)/.exec(block)?.[1]
 }

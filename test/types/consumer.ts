@@ -16,6 +16,7 @@ import {
   related,
   type Page,
   type PageArgs,
+  type Views,
 } from 'eta-prelude'
 import express, { type Request } from 'express'
 import { Model, type RelationMapping } from 'objection'
@@ -172,3 +173,25 @@ express()
   )
 // @ts-expect-error: no such option
 await views.render('page', {}, { maxBatchs: 1 })
+
+const drawn: Views = createViews(
+  (name, locals) => {
+    exactly<string>()(name)
+    exactly<unknown>()(locals.title)
+    return name
+  },
+  { lookahead: true },
+)
+express().engine('pug', drawn.engine).use(drawn.middleware())
+interface Props {
+  posts: Post[]
+}
+exactly<string>()(await createViews((_, { posts }: Props) => posts.join()).render('feed'))
+// @ts-expect-error: a promise
+createViews(async (name) => name)
+// @ts-expect-error: no page
+createViews(() => {})
+// @ts-expect-error: the class, not an instance
+createViews(Eta)
+// @ts-expect-error: no such option
+createViews((name) => name, { maxBatchs: 1 })

@@ -1,0 +1,79 @@
+import type { Eta } from 'eta'
+import { describe, PreludeError } from '../core/errors.js'
+import { Page } from '../eta/page.js'
+import { createCache, Templates } from '../eta/templates.js'
+import type { EngineCall } from '../express/engine.js'
+import type { Render } from '../replay/render.js'
+import { runRenderer } from './functions.js'
+
+export type Draw<Template> = (render: Render, template: Template, locals: object) => Promise<string>
+
+/** All that differs between the views of an Eta and those of a function. */
+export interface Renderer {
+  /** The engine's own folder of views. */
+  root: () => string | undefined
+  byName: Draw<string>
+  fromString: Draw<string>
+  fromExpress: Draw<EngineCall>
+}
+
+type RenderFunction = (name: string, locals: object) => unknown
+
+export function rendererOf(engine: unknown): Renderer {
+  if (isEta(engine)) return etaRenderer(engine)
+  const isFunction = typeof engine === 'function'
+  if (isFunction && !/^class\b/.test(String(engine))) {
+    return functionRenderer(engine as RenderFunction)
+  }
+  throw new PreludeError(
+    `createViews() needs an instance of Eta, but got ${isFunction ? 'a class' : describe(engine)}. ` +
+      'For another engine, pass a function (name, locals) => string.',
+  )
+}
+
+function isEta(engine: unknown): engine is Eta {
+  const eta = engine as Partial<Eta> | undefined
+  return typeof eta?.compile === 'function' && Boolean(eta.templatesSync)
+}
+
+function etaRenderer(eta: Eta): Renderer {
+  const viewCache = createCache()
+  return {
+    root: () => eta.config.views,
+    byName(render, name, locals) {
+      const templates = new Templates(eta)
+      return new Page(eta, templates, render).complete(
+        () => templates.find(name, undefined),
+        locals,
+      )
+    },
+    fromString(render, source, locals) {
+      const templates = new Templates(eta)
+      return new Page(eta, templates, render).complete(
+        () => templates.fromString(source, '(string)'),
+        locals,
+      )
+    },
+    fromExpress(render, { path, roots, isCached }, locals) {
+      const templates = new Templates(eta, roots, isCached ? viewCache : undefined)
+      return new Page(eta, templates, render).complete(() => templates.fromFile(path), locals)
+    },
+  }
+}
+
+function functionRenderer(fn: RenderFunction): Renderer {
+  return {
+    root: () => undefined,
+    byName: (render, name, locals) => runRenderer(render, locals, (data) => fn(name, data)),
+    fromString() {
+      throw new PreludeError(
+        'renderString() is for Eta only, and these views were made from a function. ' +
+          'Use render(name, locals), or createRegistry().run(locals, template).',
+      )
+    },
+    // An engine may look for its options among Express's locals, but only in the run that compiles,
+    // as `pug.renderFile` does. In a copy, those reads are no steps that the next run must repeat.
+    fromExpress: (render, { path }, locals) =>
+      runRenderer(render, locals, (data) => fn(path, { ...data })),
+  }
+}
