@@ -134,6 +134,7 @@ describe('onNPlusOne', () => {
           model: 'Post',
           name: 'author',
           template: '(string)',
+          line: 1,
           reason: 'collections',
           batches: 5,
           message: expect.stringContaining('withPrelude'),

@@ -1,6 +1,8 @@
 /** The base of every error that the library raises. On its own, it reports misuse. */
 export class PreludeError extends Error {
   override name = 'PreludeError'
+  /** The line of the Eta template that caused it, where that is known. */
+  declare readonly line?: number
 }
 
 /** A page request from a URL that cannot be served: an unknown sort, a damaged cursor. */
@@ -61,6 +63,24 @@ export class ReplayError extends PreludeError {
 /** Raised under `onNPlusOne: 'throw'`. */
 export class NPlusOneError extends PreludeError {
   override name = 'NPlusOneError'
+}
+
+/** Works out a line from the stack as it was. That takes time, so it waits until one is needed. */
+export type Line = () => number | undefined
+
+/** Ends a message, which so keeps its beginning whether or not the line is known. */
+export function atLine(template: string | undefined, line: number | undefined): string {
+  return line === undefined ? '' : `\n  at ${template}:${line}`
+}
+
+/** Adds the line to an error of the library's that has none. */
+export function placeAt<E>(error: E, template: string | undefined, find: Line | undefined): E {
+  if (!(error instanceof PreludeError) || error.line !== undefined) return error
+  const line = find?.()
+  if (line === undefined) return error
+  const message = error.message + atLine(template, line)
+  const stack = error.stack?.replace(error.message, () => message)
+  return Object.assign(error, { line, message, stack })
 }
 
 export function inTemplate(template: string | undefined): string {

@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks'
-import { inTemplate, LimitError } from './errors.js'
+import { inTemplate, LimitError, type Line } from './errors.js'
 import { labelOf, type Field } from './fields.js'
 import type { Settings } from './options.js'
 
@@ -16,6 +16,10 @@ function signalOf(this: { [LIMITS]: Limits }): AbortSignal {
 /** Who asks for a batch, and until when it may take. */
 export interface Request {
   readonly template: string | undefined
+  /** Under `debug` only. */
+  readonly line?: number
+  /** Notes the template's line, if it is called while the template runs. */
+  readonly locate?: () => Line | undefined
   readonly deadline: number
 }
 

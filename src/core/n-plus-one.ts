@@ -1,5 +1,5 @@
 import type { Collection } from './entries.js'
-import { inTemplate, NPlusOneError } from './errors.js'
+import { atLine, inTemplate, NPlusOneError, type Line } from './errors.js'
 import { labelOf, type Field } from './fields.js'
 import type { Settings } from './options.js'
 import { notify, type NPlusOne } from './report.js'
@@ -25,23 +25,28 @@ export interface Miss {
   record: object
   home: Collection
   template: string | undefined
+  line?: Line
 }
 
 /** Watches the misses of a registry for those that one batch should have served. */
 export class NPlusOneWatch {
-  readonly #handler: Settings['onNPlusOne']
+  readonly #option: Settings['onNPlusOne']
   readonly #misses = new Map<Field, Miss[]>()
   readonly #reported = new Set<Field>()
 
   constructor({ onNPlusOne }: Settings) {
-    this.#handler = onNPlusOne
+    this.#option = onNPlusOne
+  }
+
+  get #handler(): NonNullable<Settings['onNPlusOne']> {
+    return this.#option ?? (isDevelopment() ? 'warn' : 'ignore')
   }
 
   /** Notes a miss. True if its arguments look like this record's alone. */
-  note(miss: Miss): boolean {
+  note(miss: Miss, locate: (() => Line | undefined) | undefined): boolean {
     const misses = this.#misses.get(miss.slot.field) ?? []
     this.#misses.set(miss.slot.field, misses)
-    misses.push(miss)
+    if (misses.push(miss) >= THRESHOLD && this.#handler !== 'ignore') miss.line = locate?.()
     return !miss.slot.shared && perRecord(misses, miss.home).length >= THRESHOLD
   }
 
@@ -49,11 +54,13 @@ export class NPlusOneWatch {
   report(): void {
     for (const [field, misses] of this.#misses) {
       if (misses.length < THRESHOLD || this.#reported.has(field)) continue
-      const handler = this.#handler ?? (isDevelopment() ? 'warn' : 'ignore')
+      const handler = this.#handler
       if (handler === 'ignore') return
       const problem = diagnose(field, misses)
       if (!problem) continue
-      if (handler === 'throw') throw new NPlusOneError(problem.message)
+      if (handler === 'throw') {
+        throw Object.assign(new NPlusOneError(problem.message), { line: problem.line })
+      }
       this.#reported.add(field)
       if (handler === 'warn') warnOnce(field, problem.template, problem.message)
       else void notify('onNPlusOne', handler, problem)
@@ -80,9 +87,18 @@ function diagnose(field: Field, misses: Miss[]): NPlusOne | undefined {
 }
 
 function describe(field: Field, reason: NPlusOne['reason'], misses: Miss[]): NPlusOne {
-  const { template } = misses.at(-1)!
+  const { template, line: find } = misses.findLast((miss) => miss.line) ?? misses.at(-1)!
+  const line = find?.()
   const message =
     `N+1: ${labelOf(field)} took ${misses.length} batches${inTemplate(template)}, ` +
-    `because ${FIXES[reason]}`
-  return { model: field.model, name: field.name, template, reason, batches: misses.length, message }
+    `because ${FIXES[reason]}${atLine(template, line)}`
+  return {
+    model: field.model,
+    name: field.name,
+    template,
+    line,
+    reason,
+    batches: misses.length,
+    message,
+  }
 }

@@ -111,11 +111,12 @@ export class Registry implements BatchHost {
     { model, name }: Field,
     records: number,
     parent: number | undefined,
-    { template, log }: BatchRequest,
+    { template, line, log }: BatchRequest,
   ): BatchReport {
     const id = ++this.#batchCount
     const start = performance.now() - (log?.start ?? 0)
-    const report = { id, parent, model, name, records, template, start, duration: 0 }
+    const report: BatchReport = { id, parent, model, name, records, template, start, duration: 0 }
+    if (line) report.line = line
     log?.batches.push(report)
     return report
   }
@@ -210,7 +211,7 @@ export class Registry implements BatchHost {
     const record = entry.object
     const home = this.collections.homeOf(entry)
     const miss: Miss = { slot, record, home, template: request.template }
-    const isAlone = this.nPlusOne.note(miss)
+    const isAlone = this.nPlusOne.note(miss, request.locate)
 
     const ownType = record.constructor
     const byClass = new Map<unknown, Batch>()

@@ -13,6 +13,8 @@ export interface BatchReport {
   records: number
   /** The template that asked. */
   template: string | undefined
+  /** Its line, for an Eta template under `debug`. */
+  line?: number
   /** Since the render began. */
   start: number
   duration: number
@@ -36,6 +38,8 @@ export interface NPlusOne {
   model: string
   name: string
   template: string | undefined
+  /** The line of an Eta template. */
+  line?: number
   /** `arguments`: they differ for every record. `collections`: the records arrive one by one. */
   reason: 'arguments' | 'collections'
   batches: number

@@ -1,5 +1,5 @@
 import type { Eta } from 'eta'
-import type { Line } from '../replay/failures.js'
+import type { Line } from '../core/errors.js'
 import { LINES_BEFORE } from './prepare.js'
 import type { Template } from './templates.js'
 

@@ -23,7 +23,7 @@ export const PANEL: string = `<style>
       <td class="prelude-number"><%= batch.duration.toFixed(1) %></td>
       <td><svg aria-hidden="true"><rect<% if (batch.guess) { %> class="prelude-<%= batch.guess %>"<% } %> x="<%= it.percent(batch.start) %>%" width="<%= Math.max(1, it.percent(batch.duration)) %>%" height="9"/></svg></td>
       <% if (it.hasGuesses) { %><td><%= batch.guess ?? '' %></td><% } %>
-      <td class="prelude-dim"><%= batch.template ?? '' %></td>
+      <td class="prelude-dim"><%= [batch.template, batch.line].filter(Boolean).join(':') %></td>
     </tr>
     <% } %>
   </table>

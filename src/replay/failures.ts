@@ -1,22 +1,13 @@
-import { BatchError, messageOf, PageRequestError, PreludeError } from '../core/errors.js'
+import {
+  BatchError,
+  messageOf,
+  PageRequestError,
+  placeAt,
+  PreludeError,
+  type Line,
+} from '../core/errors.js'
 import type { Field } from '../core/fields.js'
 import { handleOf, realOf } from './handle.js'
-
-/** Works out a line from the stack as it was. That takes time, so it waits until one is needed. */
-export type Line = () => number | undefined
-
-/** Adds the line to an error of the library's. The message keeps its beginning. */
-export function placeAt<E>(error: E, template: string | undefined, find: Line | undefined): E {
-  const line = error instanceof PreludeError && !Reflect.get(error, 'line') ? find?.() : undefined
-  if (line === undefined) return error
-  const { message, stack } = error as PreludeError
-  const placed = `${message}\n  at ${template}:${line}`
-  return Object.assign(error as PreludeError, {
-    line,
-    message: placed,
-    stack: stack?.replace(message, () => placed),
-  }) as E
-}
 
 interface Place {
   model: string

@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks'
 import type { Reader } from '../core/accessors.js'
 import type { BatchRequest } from '../core/batch.js'
 import type { Link } from '../core/copies.js'
-import { PreludeError } from '../core/errors.js'
+import { placeAt, PreludeError, type Line } from '../core/errors.js'
 import { MISSING, type Entries } from '../core/entries.js'
 import { fieldsOf, labelOf, type Field } from '../core/fields.js'
 import { findPreloaded } from '../core/preloaded.js'
@@ -13,7 +13,7 @@ import { copyData } from '../core/shapes.js'
 import type { Slot } from '../core/slot.js'
 import { abandon, type AnyFunction } from '../core/values.js'
 import { isDevelopment } from '../core/warnings.js'
-import { Failures, placeAt, type Line } from './failures.js'
+import { Failures } from './failures.js'
 import { realOf } from './handle.js'
 import { Hints } from './hints.js'
 import { Journal, type JournalHost } from './journal.js'
@@ -77,7 +77,9 @@ export class Render implements Reader, JournalHost, MembraneHost {
 
   get request(): BatchRequest {
     const log = { start: this.#start, batches: this.report.batches }
-    return { template: this.template, deadline: this.#deadline, log }
+    const { template, locate } = this
+    const line = this.registry.settings.debug ? locate?.()?.() : undefined
+    return { template, line, locate, deadline: this.#deadline, log }
   }
 
   /** Starts the timeout anew, so that it leaves out work that only the first render has. */

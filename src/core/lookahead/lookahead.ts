@@ -85,11 +85,12 @@ export class Lookahead implements Guesser {
     return this.#find(field, record)?.values !== undefined
   }
 
-  claim(field: Field, records: readonly object[], { template }: Request): Guess | undefined {
+  claim(field: Field, records: readonly object[], { template, line }: Request): Guess | undefined {
     const guess = this.#find(field, records[0]!)
     if (!guess) return undefined
     guess.isClaimed = true
     guess.report.template = template
+    if (line) guess.report.line = line
     guess.report.guess = 'read'
     const isAlive = guess.isRunning || guess.values !== undefined
     if (isAlive && isSame(guess.records, records) && guess.snapshot.isCurrent) return guess
@@ -164,7 +165,7 @@ export class Lookahead implements Guesser {
 
   #start({ field, records }: Planned, snapshot: Snapshot, parent: number | undefined): Guess {
     const { access, settings } = this.#registry
-    const request = { ...this.request(), template: undefined }
+    const request = { ...this.request(), template: undefined, line: undefined }
     const report = this.#registry.openReport(field, records.length, parent, request)
     report.guess = 'unread'
     this.#context ??= new Snapshot([access.context])
