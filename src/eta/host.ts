@@ -1,6 +1,7 @@
 import { Eta, type EtaConfig } from 'eta'
 import { merge } from '../core/shapes.js'
 import type { Render } from '../replay/render.js'
+import type { Runtime } from './runtime.js'
 import { awaitError } from './templates.js'
 
 const imported = new Eta().config
@@ -15,7 +16,12 @@ function defaultsOf(eta: Eta): EtaConfig {
 }
 
 /** The `this` of a render's templates. It stands in for the app's Eta, which stays as it is. */
-export function createHost(eta: Eta, render: Render, include: Eta['render']): Eta {
+export function createHost(
+  eta: Eta,
+  render: Render,
+  runtime: Runtime,
+  include: Eta['render'],
+): Eta {
   // The app's functions in Eta's config are outside code like any helper.
   const outside = <T>(fn: T): T => render.membrane.toTemplate(fn) as T
   const guarded = <K extends 'escapeFunction' | 'filterFunction'>(key: K): EtaConfig[K] => {
@@ -32,6 +38,7 @@ export function createHost(eta: Eta, render: Render, include: Eta['render']): Et
 
   function RuntimeErr(...args: Parameters<Eta['RuntimeErr']>): never {
     if (render.journal.stop) throw render.journal.stop
+    runtime.mend(args[0])
     try {
       return eta.RuntimeErr(...args)
     } catch (error) {

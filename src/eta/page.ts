@@ -58,7 +58,7 @@ export class Page implements RuntimeHost {
     this.#lasting = new Lasting(render.membrane.unproxied)
     this.#reach = new Reach(render)
     this.#runtime = new Runtime(this, render.membrane)
-    this.#host = createHost(eta, render, (name, data, meta) =>
+    this.#host = createHost(eta, render, this.#runtime, (name, data, meta) =>
       this.#include(name, data, meta, false),
     )
     render.runs.restartable = this.#restart.bind(this)
@@ -156,6 +156,8 @@ export class Page implements RuntimeHost {
       // A template's own `return` may give anything.
       if (part.isOpen && typeof html === 'string' && isLeftAlone) this.#settle(part, html)
       return html
+    } catch (error) {
+      throw this.#runtime.mend(error)
     } finally {
       if (part.isOpen) this.#sections.leave(part)
       this.#part = outer

@@ -14,6 +14,7 @@ export class Reach {
 
   constructor(render: Render) {
     this.#render = render
+    render.membrane.twins.facades.isAuthored = this.#isAuthored.bind(this)
   }
 
   /** Call before a template runs. */
@@ -50,6 +51,11 @@ export class Reach {
     this.#usesGlobals = true
     this.#free.delete(name)
     this.#render.globals.add(name)
+  }
+
+  #isAuthored(fn: object): boolean {
+    const text = this.#sourceOf(Function.prototype.toString.call(fn))
+    return [...this.#met].some(({ generated }) => generated.includes(text))
   }
 
   #sourceOf(text: string): string {

@@ -29,6 +29,7 @@ export class Runtime {
   readonly links = LINKS
   readonly #host: RuntimeHost
   readonly #membrane: Membrane
+  #lastCall: Site | undefined
 
   constructor(host: RuntimeHost, membrane: Membrane) {
     this.#host = host
@@ -72,8 +73,19 @@ export class Runtime {
     this.#membrane.copying.rest(copy, linked, taken)
   }
 
-  defined(type: { prototype: object }): void {
-    this.#membrane.twins.facades.noteClass(type)
+  /** V8 quotes code in some of its errors. This puts the author's in place of the rewritten. */
+  mend<E>(error: E): E {
+    if (handleOf(error) || !(error instanceof TypeError) || !error.message.includes('__eta_')) {
+      return error
+    }
+    const { callee } = this.#lastCall ?? {}
+    const message = error.message
+      .replace(/__eta_run\.call\b/g, () => callee ?? '(intermediate value)')
+      .replace(/__eta_run\.\w+(?:\(\.\.\.\))?|__eta_temp(?:\[[01]\])?/g, '(intermediate value)')
+    return Object.assign(error, {
+      stack: error.stack?.replace(error.message, () => message),
+      message,
+    })
   }
 
   /** The receiver of a call by a bare name, under `with`. */
@@ -84,10 +96,12 @@ export class Runtime {
   call(site: Site, receiver: unknown, fn: unknown, args: unknown[]): unknown {
     if (typeof fn !== 'function') throw new TypeError(`${site.callee} is not a function`)
     const handle = handleOf(fn)
-    if (handle) return handle.host.call(handle.real, receiver, args, site.literals)
-    return site.mayChange
-      ? this.#change(fn as AnyFunction, receiver, args)
-      : Reflect.apply(fn, receiver, args)
+    let result: unknown
+    if (handle) result = handle.host.call(handle.real, receiver, args, site.literals)
+    else if (site.mayChange) result = this.#change(fn as AnyFunction, receiver, args)
+    else result = Reflect.apply(fn, receiver, args)
+    this.#lastCall = site
+    return result
   }
 
   wrote<T>([object, key]: unknown[], result: T): T {
@@ -99,12 +113,17 @@ export class Runtime {
     return result
   }
 
-  /** Stands for an object that is about to be assigned to. */
+  /** Stands for an object that is about to be assigned to, or to have a method called. */
   target(object: unknown): unknown {
     if (!isObject(object)) return object
     return new Proxy(
       {},
       {
+        get: (_, key) => {
+          const fn: unknown = Reflect.get(object, key)
+          if (typeof fn !== 'function') return fn
+          return (...args: unknown[]) => this.#change(fn as AnyFunction, object, args)
+        },
         set: (_, key, value) => this.wrote([object, key], Reflect.set(object, key, value)),
         deleteProperty: (_, key) => this.wrote([object, key], Reflect.deleteProperty(object, key)),
       },

@@ -36,6 +36,8 @@ export const templateSideMethods: ReadonlyMap<unknown, unknown> = new Map([
     iteratorPrototype,
     'drop every filter find flatMap forEach map reduce some take toArray',
   ),
+  // So that `helper.apply(context, args)` is a call of the helper, with a receiver.
+  ...methodsOf(Function.prototype, 'apply call'),
   [Map.prototype.forEach, forEachInMap],
   [Set.prototype.forEach, forEachInSet],
 ])

@@ -185,7 +185,10 @@ export class Render implements Reader, JournalHost, MembraneHost {
   }
 
   refuse(problem: string): never {
-    return this.fail(refusal(this.template, problem, this.globals))
+    const isEta = this.locate !== undefined
+    const note =
+      !isEta && problem.includes('once(') ? '. Only Eta has once(): do that before the render' : ''
+    return this.fail(refusal(this.template, problem + note, this.globals))
   }
 
   sourceOf(fn: object): string {

@@ -4,6 +4,7 @@ import type { AnyNode, CallExpression, ChainExpression } from 'acorn'
 import type { Literal } from '../../replay/sharing/literals.js'
 import { keyOf, unwrap } from '../../syntax/tree.js'
 import { RUNTIME, SCOPE, SITES, TEMP, type Context } from './context.js'
+import { markTargets } from './writes.js'
 
 const CHANGING = new Set(
   (
@@ -29,9 +30,15 @@ export function rewriteCall(context: Context, node: CallExpression): string | un
   const spread = node.arguments.findIndex(({ type }) => type === 'SpreadElement')
   const literals = node.arguments.slice(0, spread < 0 ? undefined : spread).map(literalOf)
   const hasLiterals = literals.some(Boolean)
-  if ((!hasLiterals && !mayChange(node)) || optionalLink(node)) return undefined
-  const callee = calleeOf(context, node.callee)
-  if (!callee) return undefined
+  if (!hasLiterals && !mayChange(node)) return undefined
+  const callee = optionalLink(node) ? undefined : calleeOf(context, node.callee)
+  if (!callee) {
+    // As `list.push?.(x)` and `(list.push)(x)`.
+    const member = unwrap(node.callee)
+    return mayChange(node) && !optionalLink(baseOf(member))
+      ? markTargets(context, member)
+      : undefined
+  }
 
   const site = sites.push({
     callee: nameOf(node.callee),

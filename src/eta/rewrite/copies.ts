@@ -68,11 +68,14 @@ export function rewriteRests(context: Context, node: AnyNode): string | undefine
     const isDeclared = left.type === 'VariableDeclaration'
     const calls = callsOf([isDeclared ? left.declarations[0]!.id : left], !isDeclared)
     if (calls) printer.set(body, `{${calls};${printer.print(body)}}`)
-  } else if (isFunction(node)) {
-    const calls = callsOf(node.params)
+  } else if (isFunction(node) || node.type === 'CatchClause') {
+    const calls = callsOf(isFunction(node) ? node.params : [node.param])
     const body = calls && printer.print(node.body)
     if (body) {
-      printer.set(node.body, node.expression ? `(${calls},${body})` : `{${calls};${body.slice(1)}`)
+      printer.set(
+        node.body,
+        node.body.type !== 'BlockStatement' ? `(${calls},${body})` : `{${calls};${body.slice(1)}`,
+      )
     }
   }
   return undefined

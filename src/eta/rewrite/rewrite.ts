@@ -55,8 +55,13 @@ function rule(context: Context, node: AnyNode, watchesPrints: boolean): string |
       return rewriteChain(context, node)
     case 'ObjectExpression':
       return rewriteSpread(context, node)
-    case 'ClassBody':
-      return `{static{${RUNTIME}.defined(this)}${printer.inner(node).slice(1)}`
+    case 'CatchClause':
+      if (node.param?.type !== 'Identifier') return rewriteRests(context, node)
+      printer.set(
+        node.body,
+        `{${RUNTIME}.mend(${node.param.name});${printer.print(node.body).slice(1)}`,
+      )
+      return undefined
     case 'WithStatement':
       if (node === outline.with) {
         printer.set(node.object, `${SCOPE} = ${printer.print(node.object)}`)

@@ -1,4 +1,4 @@
-import type { AnyFunction } from '../../core/values.js'
+import { ownValue, type AnyFunction } from '../../core/values.js'
 import { factsOf } from '../../syntax/functions.js'
 import type { Callbacks, Turn } from './callbacks.js'
 
@@ -13,23 +13,21 @@ const write: Turn = (inside, key, [value]) => Reflect.set(inside, key as Propert
  */
 export class Facades {
   readonly #callbacks: Callbacks
-  readonly #own = new WeakSet<object>()
+  /** Tells whether a template defines a function. Only a renderer that reads its templates can. */
+  isAuthored: (fn: object) => boolean = () => false
+  readonly #own = new WeakMap<object, boolean>()
   readonly #prototypes = new WeakMap<object, object>()
 
   constructor(callbacks: Callbacks) {
     this.#callbacks = callbacks
   }
 
-  noteClass(type: { prototype: object }): void {
-    this.#own.add(type.prototype)
-  }
-
   /** False if it extends a class whose own code needs the instance itself, such as `Map`. */
   isOwn(value: object): boolean {
     const chain = chainOf(Object.getPrototypeOf(value) as object)
     const isFit = (prototype: object): boolean =>
-      this.#own.has(prototype) || !factsOf(prototype.constructor).hasPrivateState
-    return this.#own.has(chain[0]!) && chain.every(isFit)
+      this.#isOwn(prototype) || !factsOf(prototype.constructor).hasPrivateState
+    return this.#isOwn(chain[0]!) && chain.every(isFit)
   }
 
   create(like: object): object {
@@ -38,10 +36,18 @@ export class Facades {
     return Object.create(this.#prototypes.get(prototype)!) as object
   }
 
+  #isOwn(prototype: object): boolean {
+    if (!this.#own.has(prototype)) {
+      const type = ownValue(prototype, 'constructor')
+      this.#own.set(prototype, typeof type === 'function' && this.isAuthored(type))
+    }
+    return this.#own.get(prototype)!
+  }
+
   #cover(prototype: object): object {
     const callbacks = this.#callbacks
     const cover = Object.create(prototype) as object
-    for (const owner of chainOf(prototype).filter((each) => this.#own.has(each))) {
+    for (const owner of chainOf(prototype).filter((each) => this.#isOwn(each))) {
       for (const key of Reflect.ownKeys(owner)) {
         const property = Object.getOwnPropertyDescriptor(owner, key)!
         if (key === 'constructor' || Object.hasOwn(cover, key)) continue
