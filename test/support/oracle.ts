@@ -46,7 +46,7 @@ export function useOracle() {
   async function plain(source, setup = {}, size = 5) {
     if (!eagerRows.has(size)) {
       const posts = await query(size).withGraphFetched(
-        '[author, tags, comments.[author, replies.^]]',
+        '[author, tags, comments.[author, replies.[author, replies.[author, replies]]]]',
       )
       eagerRows.set(size, JSON.stringify(posts))
     }

@@ -60,6 +60,8 @@ describe('a template changes rows that it gave a helper', () => {
     '<% for (const row of rows) { it.log(row); row.n++ } %>',
     '<% for (const post of it.posts) { rows.push({ n: post.tags.length }); it.log({ id: post.id }) } %>',
     '<% for (const post of it.posts) it.log([post.id]); rows.sort((a, b) => b.n - a.n) %>',
+    '<% for (const post of it.posts) it._.find(rows, { n: post.id }).by = post.author.id %>',
+    '<% for (const row of rows) { it._.set(rows, [row.n - 1, "on"], true) %><%= row.on %><% } %>',
     '<% while (rows.length > 2) it.log(rows.shift()) %>',
     '<% rows.forEach((row, i) => { it.keep(row); rows[0].last = it.posts[i].author.name }) %>',
   ])('%s', (part) => expectPlain(`${ROWS}${part}<%= it.sumBy(rows, "n") + it.show(rows) %>`, setup))
@@ -172,6 +174,7 @@ describe('a Date from outside can be changed', () => {
   )
 
   it.each([
+    ['Date.prototype.setTime.call(it.day, post.id)', '+it.day + post.author.name'],
     ['it.advance()', 'it.day.getDate() + post.author.name'],
     ['it.day.setHours(post.id); it.advance(); it.log(it.day)', '+it.day + post.tags.length'],
     ['it.day.setDate(it.day.getDate() + 1)', '(it.day === it.state.day) + post.author.name'],
