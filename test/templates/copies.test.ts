@@ -60,6 +60,7 @@ describe('a copy answers for its record, in one batch', () => {
     ['const { title, ...row } = post', 'row.author.name + row.title'],
     ['let row; ({ title: post.heading, ...row } = post)', 'row.author.name'],
     ['let name; for (const { id, ...row } of [post]) name = row.author.name', 'name'],
+    ['let name; try { throw post } catch ({ id, ...row }) { name = row.author.name }', 'name'],
     ['const { author, ...row } = post', 'author.name + row.author'],
     ['const key = "author", { [key]: by, ...row } = post', 'by.name + row.author + row.score'],
     ['const { author, ...row } = post', 'author.name + { ...row }.author'],

@@ -149,6 +149,7 @@ describe('a template that runs is the same after rewriting', () => {
     'function f({ a, ...rest }) { var rest; return [rest, arguments.length] }; out = f({ a: 1, b: 2 }, 3)',
     'function f({ ...rest }) { function rest() {} return typeof rest }; out = f({})',
     'const f = ({ ...rest }) => ({ ...rest }), g = (o) => o.n = 1; out = [f({ a: 1 }), g({})]',
+    'function Row(o) { this.o = o }; out = new Row({ a: 1 })',
     'out = [new (function (o) { this.o = o })({ a: 1 }).o, new Map([[1, {}]]).size, /[/]a.push\\(/.source]',
     '"ab".x = 1; (5).y = 2; const a = Object.freeze({ n: 1 }); a.n = 2; out = [a, delete a.n]',
     'const é = { 𠮷: [] }; é.𠮷.p\\u0075sh("😀"); out = { ...é }',
@@ -175,7 +176,9 @@ describe('a template that runs is the same after rewriting', () => {
     '(({ a, ...rest }) => a)()',
     'for (const { a, ...rest } of post.none);',
     'const [a] = it.note({})',
+    'const { a } = it.keep({})',
     'it.keep({}).x',
+    'it.note({ a: 1 })()',
     'Object.assign(null, post)',
     'Object.freeze([]).push(1)',
   ])('fails alike: %s', async (code) => {

@@ -79,6 +79,8 @@ describe('a write reaches the helper that kept the object, however late', () => 
     'delete o.n; delete (deep.a)',
     'delete o?.deep?.a',
     'o?.list?.push(4); o.none?.push(4)',
+    'list.push?.(4); (o?.list).push(5)',
+    '(list.push)(4); list["push"](5)',
     'const method = "reverse"; list[method]()',
     'list.length = 1',
     'list[5] = 1',
@@ -129,6 +131,7 @@ describe('a literal in a call', () => {
     ],
     ['const own = it.same([[1]])[0]; own.push(post.author.id)', 'it.show(own)'],
     ['it.keep({ n: 1 }); it.state.kept.at(-1).n += post.author.id', 'it.first()'],
+    ['', 'it.show({ get by() { return post.author.name }, toString() {} })'],
     ['', 'it.show({ toJSON() { return this.by }, by: post.author.name })'],
     ['', 'it.show([1, , ...post.tags.map((tag) => tag.id)])'],
     ['', 'it.show({ b: 1, 2: 1, ["a" + post.id]: 1, b: 2, ["__proto__"]: 3 })'],
@@ -228,6 +231,16 @@ describe('a template hands a helper an instance that it made', () => {
     const stateless = () => ({ ...locals(), state: undefined })
     await expectPlain(eachPost(code, value), { ...setup, locals: stateless })
   })
+})
+
+it.each([
+  [
+    `${ROWS}${eachPost('const other = {}; it.keep(other)', '1')}<% with (rows[0]) n = 5 %>`,
+    /changed much later/,
+  ],
+  ['<%= it._.get({ __proto__: { up: 1 } }, "up") %>', /made an object.*once/],
+])('what the library cannot follow is refused: %s', async (part, message) => {
+  await expect(lazy(BEFORE + part + AFTER, setup, 300)).rejects.toThrow(message)
 })
 
 describe('the same on every run', () => {
