@@ -33,13 +33,19 @@ export function withReader<T>(next: Reader | undefined, fn: () => T): T {
 
 /** While inert, an unloaded relation is `undefined`, as the ORM's own code expects. */
 export function withInertRelations<T>(next: boolean, fn: () => T): T {
-  const previous = inert
-  inert = next
+  const previous = setInert(next)
   try {
     return fn()
   } finally {
     inert = previous
   }
+}
+
+/** Returns the state that the caller must restore. */
+export function setInert(next: boolean): boolean {
+  const previous = inert
+  inert = next
+  return previous
 }
 
 followLinksWith((link, name) => {

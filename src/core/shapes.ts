@@ -93,6 +93,19 @@ function readCopy(copy: object, keys: PropertyKey[], links: ReadonlyMap<string, 
   return contents
 }
 
+/** The contents of a plain object that has only enumerable string keys, in a third of the time. */
+export function listProperties(object: object): unknown[] {
+  const contents: unknown[] = []
+  for (const key in object) contents.push(key, (object as Record<string, unknown>)[key])
+  return contents
+}
+
+export function isSame(a: readonly unknown[], b: readonly unknown[]): boolean {
+  if (a.length !== b.length) return false
+  for (let i = 0; i < a.length; i++) if (!Object.is(a[i], b[i])) return false
+  return true
+}
+
 /** Makes an own property, whatever setter the object has or inherits by that name. */
 export function setOwn(object: object, key: PropertyKey, value: unknown): void {
   if (key in object) Reflect.defineProperty(object, key, dataProperty(value))

@@ -97,7 +97,7 @@ export class Runtime {
     if (typeof fn !== 'function') throw new TypeError(`${site.callee} is not a function`)
     const handle = handleOf(fn)
     let result: unknown
-    if (handle) result = handle.host.call(handle.real, receiver, args, site.literals)
+    if (handle) result = handle.host.calls.call(handle, receiver, args, site.literals)
     else if (site.mayChange) result = this.#change(fn as AnyFunction, receiver, args)
     else result = Reflect.apply(fn, receiver, args)
     this.#lastCall = site

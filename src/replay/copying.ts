@@ -9,8 +9,8 @@ import {
   type Links,
 } from '../core/copies.js'
 import { fieldsOf } from '../core/fields.js'
-import { merge } from '../core/shapes.js'
-import { getterOf, isObject } from '../core/values.js'
+import { isSame, listProperties, merge, ownKeys, properties } from '../core/shapes.js'
+import { getterOf, isObject, isPlainObject } from '../core/values.js'
 import type { ClassFields } from './class-fields.js'
 import { handleOf, type HandleHost } from './handle.js'
 
@@ -40,14 +40,11 @@ function plainData(real: object): object | undefined {
   return Object.keys(real).some((key) => getterOf(real, key)) ? undefined : { ...real }
 }
 
-function anyData(real: object): object {
-  return { ...real }
-}
-
 /** Makes the copies that a template takes of a record answer for its relations and preludes. */
 export class Copying {
   readonly #membrane: Membrane
   readonly #isDevelopment: boolean
+  #converted: { contents: unknown[]; data: object } | undefined
 
   constructor(membrane: Membrane, isDevelopment: boolean) {
     this.#membrane = membrane
@@ -71,29 +68,20 @@ export class Copying {
    * What to spread in place of `value`. It has the same data, and brings the links along. An outside
    * object takes one step, where its traps would take two for each key.
    */
-  source(value: unknown, isLocals: boolean = false): unknown {
+  source(value: unknown): unknown {
     if (!isObject(value)) return value
     const real = handleOf(value)?.real
     if (!real) {
       const links = linksOf(value)
       return links ? withLinks(dataOf(value, links), { links }) : value
     }
-    const membrane = this.#membrane
-    const read = isLocals && !fieldsOf(real) ? anyData : this.#plainData
-    const data = membrane.look(read, real, undefined)
-    const copy: Data = { ...(data ?? value) }
-    if (data) {
-      for (const key in copy) copy[key] = membrane.toTemplate(copy[key])
-      for (const key of Object.getOwnPropertySymbols(copy)) {
-        copy[key] = membrane.toTemplate(copy[key])
-      }
-    }
-    return withLinks(copy, this.linksOf(real))
+    const data = this.#membrane.look(this.#plainData, real, undefined)
+    return withLinks(data ? this.#convert(data) : { ...value }, this.linksOf(real))
   }
 
   /** `{ ...locals, ...own }`, the data of a partial. */
   inherit(locals: unknown, own: unknown): object {
-    const first = this.source(locals, true) as Linked
+    const first = this.#sourceOfLocals(locals) as Linked
     const second = this.source(own) as Linked | undefined
     const data = merge(first, second)
     return first?.[LINKS] || second?.[LINKS] ? this.finish(data, [first, second]) : data
@@ -148,6 +136,33 @@ export class Copying {
       this.finish(target, [links && withLinks({}, { links }), source])
     }
     return target
+  }
+
+  #convert(data: object): object {
+    const copy: Data = { ...data }
+    for (const key of ownKeys(copy)) copy[key] = this.#membrane.toTemplate(copy[key])
+    return copy
+  }
+
+  /** Each partial of a loop inherits the same locals, so their last copy serves while it is true. */
+  #sourceOfLocals(locals: unknown): unknown {
+    const real = handleOf(locals)?.real
+    if (!real || fieldsOf(real) || Object.hasOwn(real, LINKS)) return this.source(locals)
+    const contents = this.#membrane.look(this.#readLocals, real, undefined)
+    if (this.#converted?.contents === contents) return this.#converted.data
+    const data = {}
+    const converted = contents.map((value) => this.#membrane.toTemplate(value))
+    properties.write(data, converted)
+    const lasts = converted.every((value) => !isObject(value) || handleOf(value))
+    if (lasts) this.#converted = { contents, data }
+    return data
+  }
+
+  readonly #readLocals = (real: object): unknown[] => {
+    const isSimple = isPlainObject(real) && Object.getOwnPropertySymbols(real).length === 0
+    const contents = isSimple ? listProperties(real) : properties.read({ ...real })
+    const last = this.#converted?.contents
+    return last && isSame(last, contents) ? last : contents
   }
 
   readonly #plainData = (real: object): object | undefined =>

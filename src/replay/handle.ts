@@ -11,13 +11,18 @@ export interface HandleHost {
   /** A step that only looks, with its result as the outside has it. */
   look<D, R>(operation: Operation<object, D, R>, real: object, detail: D): R
   get(entry: Entry, key: PropertyKey, isCopy: boolean): unknown
-  change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean
-  call(fn: object, receiver: unknown, args: unknown[], literals?: (Literal | undefined)[]): unknown
-  construct(fn: object, args: unknown[]): object
+  readonly calls: HandleCalls
   describeProperty(real: object, key: PropertyKey): PropertyDescriptor | undefined
   /** What a copy of the object would answer for. */
   linksOf(real: object): unknown
   refuse(problem: string): never
+}
+
+export interface HandleCalls {
+  /** `literals` has the outline of each argument that is one. `args` is converted in place. */
+  call(fn: Handle, receiver: unknown, args: unknown[], literals?: (Literal | undefined)[]): unknown
+  construct(fn: object, args: unknown[]): object
+  change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean
 }
 
 export type Change = (real: object, key: PropertyKey, ...values: unknown[]) => boolean
@@ -77,6 +82,8 @@ function sharedTarget(real: object): object {
 /** The proxy that a template gets for an outside object. Every trap is a step in the journal. */
 export class Handle implements ProxyHandler<object> {
   readonly proxy: object
+  /** For a function, once it is known. */
+  usesThis: boolean | undefined
   /** The keys still to come while a spread goes through them, and the one that it reads next. */
   #listed: PropertyKey[] | undefined
   #described: PropertyKey | undefined
@@ -110,15 +117,15 @@ export class Handle implements ProxyHandler<object> {
 
   set(_: object, key: PropertyKey, value: unknown, receiver: object): boolean {
     if (receiver !== this.proxy) return Reflect.defineProperty(receiver, key, dataProperty(value))
-    return this.host.change(set, this.real, key, [value])
+    return this.host.calls.change(set, this.real, key, [value])
   }
 
   deleteProperty(_: object, key: PropertyKey): boolean {
-    return this.host.change(remove, this.real, key, [])
+    return this.host.calls.change(remove, this.real, key, [])
   }
 
   defineProperty(_: object, key: PropertyKey, property: PropertyDescriptor): boolean {
-    return this.host.change(define, this.real, key, [property])
+    return this.host.calls.change(define, this.real, key, [property])
   }
 
   has(_: object, key: PropertyKey): boolean {
@@ -174,11 +181,11 @@ export class Handle implements ProxyHandler<object> {
   }
 
   apply(_: object, receiver: unknown, args: unknown[]): unknown {
-    return this.host.call(this.real, receiver, args)
+    return this.host.calls.call(this, receiver, args)
   }
 
   construct(_: object, args: unknown[], newTarget: object): object {
-    if (newTarget === this.proxy) return this.host.construct(this.real, args)
+    if (newTarget === this.proxy) return this.host.calls.construct(this.real, args)
     return this.host.refuse('extends a class from its locals. Define the subclass outside')
   }
 

@@ -54,6 +54,8 @@ export class Journal {
   isRunning = false
   /** Set by a miss, and thrown by every step after it, so that nothing more gets out. */
   stop: object | undefined
+  /** Counts the visits that may leave a trace on the template's side. */
+  traces = 0
   readonly #host: JournalHost
   #log = new Log()
   #readings = new Readings()
@@ -138,8 +140,14 @@ export class Journal {
   }
 
   /** Lets the outside, in the middle of a step, run something on the template's side. */
-  visit<S, R>(operation: Operation<S, unknown[], R>, subject: S, detail: unknown[]): R {
+  visit<S, R>(
+    operation: Operation<S, unknown[], R>,
+    subject: S,
+    detail: unknown[],
+    onlyLooks: boolean = false,
+  ): R {
     if (this.stop) throw this.stop
+    if (!onlyLooks) this.traces++
     const log = this.#log
     const at = this.position++
     if (at === log.length) {
@@ -243,6 +251,7 @@ export class Journal {
       const mark = log.result(at)
       if (!(mark instanceof Visit) || mark.during !== step) return
       this.position++
+      this.traces++
       try {
         ;(log.operation(at) as Operation)(log.subject(at), log.detail(at))
       } catch {

@@ -4,24 +4,22 @@ import { Entries, type Entry } from '../core/entries.js'
 import { PreludeError } from '../core/errors.js'
 import { fieldsOf, labelOf } from '../core/fields.js'
 import { copyData, shapeOf } from '../core/shapes.js'
-import { getterOf, isObject, isPlainObject, ownValue, type AnyFunction } from '../core/values.js'
-import { factsOf } from '../syntax/functions.js'
-import { isGlobalClass, isIterator, isUnproxyable, templateSideMethods } from './built-ins.js'
+import { getterOf, isObject, ownValue } from '../core/values.js'
+import { isGlobalClass, isUnproxyable, templateSideMethods } from './built-ins.js'
+import { Calls } from './calls.js'
 import { ClassFields } from './class-fields.js'
 import { Copying } from './copying.js'
-import { Handle, handleOf, type Change, type HandleHost } from './handle.js'
+import { Handle, handleOf, type HandleHost } from './handle.js'
 import type { Hints } from './hints.js'
 import type { Journal } from './journal.js'
 import type { Operation } from './log.js'
 import { Sections } from './sections.js'
 import type { CallbackHost } from './sharing/callbacks.js'
-import { hasHiddenState } from './sharing/instances.js'
-import { Literals, type Literal } from './sharing/literals.js'
+import { Literals } from './sharing/literals.js'
 import { Receivers } from './sharing/receivers.js'
 import type { Twin } from './sharing/twin.js'
 import { Twins } from './sharing/twins.js'
 import { Unproxied } from './unproxied.js'
-import { Writes } from './writes.js'
 
 /** What the membrane needs of its render. */
 export interface MembraneHost {
@@ -45,8 +43,6 @@ function list(real: object): unknown[] {
   return Array.from(real as Iterable<unknown>)
 }
 
-const NOTHING: unknown[] = []
-
 /**
  * The border between a template and everything else. The template sees outside objects through
  * proxies, whose every use is a step in the journal. Outside code sees only real objects.
@@ -58,17 +54,13 @@ export class Membrane implements HandleHost, CallbackHost {
   readonly unproxied: Unproxied
   readonly copying: Copying
   readonly classFields: ClassFields
-  readonly writes = new Writes()
-  /** Grows whenever the template hands out something that it made. */
-  shares = 0
+  readonly calls: Calls
+  readonly literals = new Literals((value) => this.toOutside(value))
+  readonly receivers = new Receivers()
   readonly #host: MembraneHost
   readonly #hints: Hints | undefined
-  readonly #literals = new Literals((value) => this.toOutside(value))
-  readonly #receivers = new Receivers()
   #entries: Entries
   #collections: Collections | undefined
-  /** The arguments of the call that is about to be a step. The journal keeps only their contents. */
-  #args = NOTHING
 
   constructor(host: MembraneHost, collections: Collections, entries: Entries) {
     this.#host = host
@@ -81,6 +73,12 @@ export class Membrane implements HandleHost, CallbackHost {
     this.unproxied = new Unproxied(this.journal)
     this.copying = new Copying(this, host.hints !== undefined)
     this.classFields = new ClassFields(collections.hidden)
+    this.calls = new Calls(this, host.hints)
+  }
+
+  /** Grows whenever the template hands out something that it made. */
+  get shares(): number {
+    return this.literals.count + this.twins.uses
   }
 
   /** Ends the render's hold on its records. Proxies that were kept pass reads straight through. */
@@ -121,7 +119,6 @@ export class Membrane implements HandleHost, CallbackHost {
     }
     // Code that runs outside and holds a proxy, as what `once` made may, has objects of its own.
     if (this.journal.outside) return this.twins.ofInside(value)?.outside ?? this.disown(value)
-    this.shares++
     return this.twins.share(value)
   }
 
@@ -156,44 +153,6 @@ export class Membrane implements HandleHost, CallbackHost {
     return this.journal.step(this.#describe, real, key)
   }
 
-  change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean {
-    const args = values.map((value) => this.toOutside(value))
-    if (this.journal.outside) return operation(real, key, ...args)
-    return this.journal.step(this.#change, real, [operation, key, ...args])
-  }
-
-  /** `literals` has the outline of each argument that is one. `args` is converted in place. */
-  call(
-    fn: object,
-    receiver: unknown,
-    args: unknown[],
-    literals?: (Literal | undefined)[],
-  ): unknown {
-    const { journal } = this
-    const self = this.#receiverFor(fn, receiver)
-    const detail = [fn, self]
-    for (let i = 0; i < args.length; i++) {
-      const literal = literals?.[i]
-      if (literal && !journal.outside) {
-        this.shares++
-        this.#literals.handOver(args[i] as Record<string, unknown>, literal, detail)
-      } else detail.push((args[i] = this.toOutside(args[i])))
-    }
-    this.#args = args
-    const result = journal.outside
-      ? Reflect.apply(fn as AnyFunction, self, args)
-      : journal.step(this.#call, isObject(self) ? self : fn, detail)
-    return this.toTemplate(result, Array.isArray(self))
-  }
-
-  construct(fn: object, args: unknown[]): object {
-    const detail = args.map((arg) => this.toOutside(arg))
-    const made: unknown = this.journal.outside
-      ? Reflect.construct(fn as AnyFunction, detail)
-      : this.journal.step(this.#construct, fn, detail)
-    return this.toTemplate(made) as object
-  }
-
   /** `Array.from(value)`, in one step for an outside array. */
   list(value: Iterable<unknown>): unknown[] {
     const real = handleOf(value)?.real
@@ -201,26 +160,14 @@ export class Membrane implements HandleHost, CallbackHost {
     return this.journal.step(list, real, undefined).map((item) => this.toTemplate(item))
   }
 
-  #receiverFor(fn: object, receiver: unknown): unknown {
-    const real = handleOf(receiver)?.real
-    if (real) return real
-    if (!factsOf(fn).usesThis) return undefined
-    const isContext =
-      isPlainObject(receiver) ||
-      (isObject(receiver) && typeof receiver === 'object' && !hasHiddenState(receiver))
-    return isContext && !this.journal.outside
-      ? this.#receivers.viewOf(receiver, this)
-      : this.toOutside(receiver)
-  }
-
   #admit(value: object, found: Entry | undefined, isKnown: boolean): unknown {
-    const own = this.#receivers.ownerOf(value, this) ?? this.twins.insideOf(value)
+    const own = this.receivers.ownerOf(value, this) ?? this.twins.insideOf(value)
     if (own) return own
     if (!found && handleOf(value)?.host === this) return value
     if (typeof value === 'function') {
       const direct = templateSideMethods.get(value) ?? (isGlobalClass(value) ? value : undefined)
       if (direct) return direct
-    } else if (this.#literals.isOwn(value) && shapeOf(value)) {
+    } else if (this.literals.isOwn(value) && shapeOf(value)) {
       if (this.journal.outside) return value
       if (!this.twins.isDisowned(value)) return this.twins.takeBack(value, shapeOf(value)!)
     } else if (isUnproxyable(value)) {
@@ -233,28 +180,9 @@ export class Membrane implements HandleHost, CallbackHost {
     return (entry.proxy = new Handle(this, entry).proxy)
   }
 
-  /** Runs outside code within a step. It gets `values`, and `taker` is the helper or container. */
-  #runOutside<T>(code: () => T, values: readonly unknown[], taker: unknown): T {
-    const { twins, unproxied } = this
-    this.classFields.uncover()
-    unproxied.crossOut()
-    const outer = twins.count > 0 ? twins.watch.beginCall(values, taker) : undefined
-    let result: T | undefined
-    try {
-      return (result = code())
-    } finally {
-      if (outer) twins.watch.endCall(outer, result)
-      if (!this.journal.stop) unproxied.crossIn()
-    }
-  }
-
-  /** Whether a read runs a getter that has to be prepared for. */
-  #isCrossing(real: object, key: PropertyKey): boolean {
-    if (this.twins.count === 0 && !this.classFields.isPending && !this.unproxied.isUsed) {
-      return false
-    }
-    const getter = getterOf(real, key)
-    return getter !== undefined && !isFieldGetter(getter)
+  /** Whether a getter could see or change something that has to be prepared for it. */
+  get #isSharing(): boolean {
+    return this.twins.watch.isUsed || this.unproxied.isUsed || this.classFields.isPending
   }
 
   readonly #describe = (real: object, key: PropertyKey): PropertyDescriptor | undefined => {
@@ -267,41 +195,15 @@ export class Membrane implements HandleHost, CallbackHost {
     this.classFields.isSwapped(real, key) ? undefined : Reflect.get(real, key)
 
   readonly #read = (real: object, key: PropertyKey): unknown => {
-    const value = this.#isCrossing(real, key) ? this.#runGetter(real, key) : read(real, key)
+    const getter = this.#isSharing ? getterOf(real, key) : undefined
+    const { watch } = this.twins
+    const wasUsed = watch.isUsed
+    const value =
+      getter && !isFieldGetter(getter) ? this.calls.runGetter(real, key) : read(real, key)
+    // A getter got the first twin from a template's callback.
+    if (!wasUsed && watch.isUsed && !this.journal.stop) watch.crossIn()
     if (this.#hints && typeof key === 'string' && isEmpty(value)) this.#hints.noteEmpty(real, key)
     return value
-  }
-
-  #runGetter(real: object, key: PropertyKey): unknown {
-    return this.#runOutside(() => Reflect.get(real, key), NOTHING, real)
-  }
-
-  readonly #change = (real: object, [operation, key, ...values]: unknown[]): boolean => {
-    this.writes.note(real, key as PropertyKey)
-    const change = (): boolean => (operation as Change)(real, key as PropertyKey, ...values)
-    return this.#runOutside(change, values, real)
-  }
-
-  readonly #construct = (fn: object, args: unknown[]): unknown =>
-    this.#runOutside(() => Reflect.construct(fn as AnyFunction, args), args, fn)
-
-  readonly #call = (_: object, detail: unknown[]): unknown => {
-    const fn = detail[0] as AnyFunction
-    const receiver = detail[1]
-    const args = this.#args
-    try {
-      const taker = Array.isArray(receiver) ? receiver : fn
-      const result = this.#runOutside(() => Reflect.apply(fn, receiver, args), detail, taker)
-      if (typeof result === 'object') this.#hints?.noteResult(result, [receiver, ...args])
-      return result
-    } finally {
-      if (this.journal.stop && (fn.name === 'next' || [receiver, ...args].some(isIterator))) {
-        this.refuse(
-          'needed unloaded data while outside code used up an iterator. ' +
-            'Load it first with preload(records, name), or pass an array',
-        )
-      }
-    }
   }
 }
 

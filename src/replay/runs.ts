@@ -53,8 +53,8 @@ export class Runs {
 
   /** Refuses to go on if something has changed that another run cannot account for. */
   checkDrift(): void {
-    const { unproxied, writes } = this.#membrane
-    const problem = unproxied.problem() ?? writes.problem()
+    const { unproxied, calls } = this.#membrane
+    const problem = unproxied.problem() ?? calls.writes.problem()
     if (problem) this.#membrane.refuse(problem)
   }
 
@@ -70,7 +70,7 @@ export class Runs {
   }
 
   #run(position: number, run: () => unknown): unknown {
-    const { journal, sections, twins, unproxied, classFields, writes } = this.#membrane
+    const { journal, sections, twins, unproxied, classFields, calls } = this.#membrane
     this.#restart = undefined
     journal.rewind(position)
     sections.beginRun()
@@ -80,7 +80,7 @@ export class Runs {
     journal.pause()
     classFields.restore()
     unproxied.pause()
-    writes.pause()
+    calls.writes.pause()
     if (journal.stop || !(outcome instanceof Failure)) twins.verifyOutsides()
     return outcome
   }

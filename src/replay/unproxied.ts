@@ -93,7 +93,7 @@ export class Unproxied {
 
   /** Before outside code runs. */
   crossOut(): void {
-    if (!this.#journal.isLive) return
+    if (!this.isUsed || !this.#journal.isLive) return
     this.#takeTemplateChanges()
     this.#calls++
   }

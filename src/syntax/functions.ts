@@ -11,6 +11,8 @@ export interface Facts {
   /** The variables that it takes from around it, and those of them that it calls. */
   captures: ReadonlySet<string> | undefined
   calls: ReadonlySet<string>
+  /** It neither assigns nor calls. */
+  onlyLooks: boolean
   /** For a class: its instances have state that is no property. */
   hasPrivateState: boolean
 }
@@ -20,6 +22,7 @@ const UNKNOWN: Facts = {
   arity: Infinity,
   captures: undefined,
   calls: new Set(),
+  onlyLooks: false,
   hasPrivateState: true,
 }
 const BOUND: Facts = { ...UNKNOWN, usesThis: false }
@@ -63,6 +66,7 @@ function analyse(source: string): Facts {
     arity: seesAll ? Infinity : params.length,
     captures,
     calls: new Set(called.map(({ node }) => node.name)),
+    onlyLooks: isFunction(tree) && !tree.generator && !contains(tree, mayAct),
     hasPrivateState: contains(tree, isPrivateState),
   }
 }
@@ -70,6 +74,23 @@ function analyse(source: string): Facts {
 function methodIn(tree: AnyNode | undefined): AnyNode | undefined {
   const property = tree?.type === 'ObjectExpression' ? tree.properties[0] : undefined
   return property?.type === 'Property' ? property.value : undefined
+}
+
+/** A spread or a pattern of an array may use up an iterator. */
+const ACTING = new Set([
+  'AssignmentExpression',
+  'UpdateExpression',
+  'CallExpression',
+  'NewExpression',
+  'TaggedTemplateExpression',
+  'SpreadElement',
+  'ArrayPattern',
+  'ForOfStatement',
+  'ForInStatement',
+])
+
+function mayAct(node: AnyNode): boolean {
+  return ACTING.has(node.type) || (node.type === 'UnaryExpression' && node.operator === 'delete')
 }
 
 /** `#name`, or what people and compilers write for it: a WeakMap or WeakSet keyed by `this`. */

@@ -11,8 +11,9 @@ const copies = new WeakSet<object>()
 /** Makes a copy of Objection join a subquery under a scope. False if it does so already. */
 export function scopeJoinsOf(model: ModelClass): boolean {
   let { prototype } = model.QueryBuilder
-  while ('isSelectAll' in Object.getPrototypeOf(prototype))
+  while ('isSelectAll' in Object.getPrototypeOf(prototype)) {
     prototype = Object.getPrototypeOf(prototype) as object
+  }
   if (copies.has(prototype)) return false
   copies.add(prototype)
   wrapMethod(

@@ -1,4 +1,4 @@
-import { withInertRelations } from '../../core/accessors.js'
+import { setInert } from '../../core/accessors.js'
 import { isObject, type AnyFunction } from '../../core/values.js'
 import { factsOf, type Facts } from '../../syntax/functions.js'
 import type { Unproxied } from '../unproxied.js'
@@ -14,7 +14,7 @@ export interface CallbackHost extends TwinHost {
 /** What a callback needs of the render's twins. */
 interface Twins {
   readonly watch: Watch
-  use(twin: Twin): Twin
+  use(twin: Twin, isCall: boolean): Twin
   isCurrent(twin: Twin): boolean
   ofOutside(value: unknown): Twin | undefined
 }
@@ -66,7 +66,7 @@ export class Callbacks {
         const detail = [call, facts.usesThis ? receiver : undefined]
         // What it cannot see need not cross, such as the list that comes third to a filter.
         for (let i = 0; i < args.length && i < facts.arity; i++) detail.push(args[i])
-        return this.#enter(twin, detail, isAlone)
+        return this.#enter(twin, detail, isAlone, facts.onlyLooks)
       },
     })
   }
@@ -82,7 +82,7 @@ export class Callbacks {
     for (let owner = outside; owner && !twin; owner = Object.getPrototypeOf(owner) as object) {
       twin = this.#twins.ofOutside(owner)
     }
-    if (twin) return this.#enter(twin, [turn, key, ...args], false)
+    if (twin) return this.#enter(twin, [turn, key, ...args], false, false)
     return this.#host.refuse(
       `gave an instance of its own class to outside code, which used "${String(key)}" on a copy of it. ` +
         'Hand over plain data',
@@ -90,7 +90,7 @@ export class Callbacks {
   }
 
   /** `detail` is the turn, the receiver and the arguments. */
-  #enter(twin: Twin, detail: unknown[], isAlone: boolean): unknown {
+  #enter(twin: Twin, detail: unknown[], isAlone: boolean, onlyLooks: boolean): unknown {
     const { journal, unproxied } = this.#host
     const { watch } = this.#twins
     if (!this.#twins.isCurrent(twin) || (journal.stop && !journal.isRunning)) {
@@ -110,11 +110,13 @@ export class Callbacks {
     unproxied.crossIn()
     const outer = this.#only
     this.#only = only
+    const wasInert = setInert(false)
     let result: unknown
     try {
-      return (result = withInertRelations(false, () => journal.visit(this.#take, twin, detail)))
+      return (result = journal.visit(this.#take, twin, detail, onlyLooks))
     } finally {
       this.#only = outer
+      setInert(wasInert)
       if (!journal.stop) {
         if (isObject(result)) for (const each of watch.twinsAmong([result])) watch.add(each, twin)
         unproxied.crossOut()
@@ -128,7 +130,7 @@ export class Callbacks {
     const host = this.#host
     const { journal } = host
     const turn = detail[0] as Turn
-    const { inside } = this.#twins.use(twin)
+    const { inside } = this.#twins.use(twin, true)
     const receiver = host.toTemplate(detail[1])
     const args: unknown[] = []
     for (let i = 2; i < detail.length; i++) args.push(host.toTemplate(detail[i]))

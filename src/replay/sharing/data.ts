@@ -1,4 +1,4 @@
-import { setOwn, type Shape } from '../../core/shapes.js'
+import { isSame, setOwn, type Shape } from '../../core/shapes.js'
 import { isObject, type AnyFunction } from '../../core/values.js'
 import type { Contents, Side, Twin, TwinHost } from './twin.js'
 
@@ -160,10 +160,4 @@ export class Data implements Contents {
 function lengthOf(value: object): number | undefined {
   if (Array.isArray(value)) return value.length
   return value instanceof Map || value instanceof Set ? value.size : undefined
-}
-
-export function isSame(a: unknown[], b: unknown[]): boolean {
-  if (a.length !== b.length) return false
-  for (let i = 0; i < a.length; i++) if (!Object.is(a[i], b[i])) return false
-  return true
 }

@@ -1,11 +1,10 @@
 import { EventEmitter } from 'node:events'
 import { types } from 'node:util'
 import { describe } from '../../core/errors.js'
-import { ownKeys, setOwn, shapeOf, type Shape } from '../../core/shapes.js'
+import { isSame, ownKeys, setOwn, shapeOf, type Shape } from '../../core/shapes.js'
 import { getterOf, isPlainObject, ownValue } from '../../core/values.js'
 import { factsOf } from '../../syntax/functions.js'
 import { fingerprintOf } from '../built-ins.js'
-import { isSame } from './data.js'
 import type { Contents, Side, Twin, TwinHost } from './twin.js'
 
 /** The contents of an instance, and of each object below it. */

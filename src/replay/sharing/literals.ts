@@ -27,6 +27,7 @@ let renders = 0
 
 /** A template has no name for a literal in a call, so the outside can have the object itself. */
 export class Literals {
+  count = 0
   readonly #render = ++renders
   readonly #toOutside: (value: unknown) => unknown
 
@@ -37,6 +38,7 @@ export class Literals {
   /** Converts its values in place, and adds them to the `detail` that the next run must match. */
   handOver(object: Record<PropertyKey, unknown>, literal: Literal, detail: unknown[]): void {
     const { keys, nested } = literal
+    this.count++
     detail.push(literal)
     for (let i = 0; i < keys.length; i++) {
       let value = object[keys[i]!]

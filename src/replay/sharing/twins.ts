@@ -21,6 +21,8 @@ function createTwin(): Twin {
  * repeated on the outside at once. All other changes are for the watch to find.
  */
 export class Twins {
+  /** Grows whenever the template uses a twin, but for calling one that is a function. */
+  uses = 0
   readonly watch: Watch
   readonly callbacks: Callbacks
   readonly facades: Facades
@@ -62,7 +64,8 @@ export class Twins {
     return twin.run === this.#sections.run || this.#sections.isSkipped(twin.section)
   }
 
-  use(twin: Twin): Twin {
+  use(twin: Twin, isCall: boolean = false): Twin {
+    if (!isCall) this.uses++
     this.#sections.noteUse(twin.section)
     return twin
   }
@@ -106,7 +109,7 @@ export class Twins {
     twin.contents = data
     this.#bind(twin, shape.create(literal))
     data.takeIn(this.#returned.get(twin)!)
-    this.watch.add(twin, undefined)
+    this.watch.add(twin, this.watch.lastTaker)
     return twin.inside
   }
 
@@ -212,6 +215,8 @@ export class Twins {
   }
 
   #bind(twin: Twin, value: object): void {
+    this.uses++
+    this.watch.isUsed ||= twin.contents !== undefined
     this.#byInside.delete(twin.inside)
     this.#byInside.set((twin.inside = value), twin)
     twin.run = this.#sections.run

@@ -24,6 +24,10 @@ export interface Call {
 
 const NO_DETAIL: unknown[] = []
 
+function readChange(twin: Twin): unknown[] {
+  return twin.contents!.readChange()
+}
+
 /**
  * Finds the changes to twins that no mark reports: those of outside code, and those that a template
  * makes through a global or under another renderer. Comparing all twins at each crossing between
@@ -33,6 +37,9 @@ const NO_DETAIL: unknown[] = []
  * Only a live run compares. What it finds is in the journal for later runs.
  */
 export class Watch {
+  /** Whether any twin has contents. Until then there is nothing to do. */
+  isUsed = false
+  lastTaker: unknown
   readonly #host: TwinHost
   readonly #carriers: Carriers
   readonly #recent: Twin[] = []
@@ -61,6 +68,7 @@ export class Watch {
   beginCall(values: readonly unknown[], taker: unknown): Call {
     const outer = this.#call
     this.#calls++
+    this.lastTaker = taker
     this.#call = { given: this.twinsAmong(values), turns: 0 }
     for (const twin of this.#call.given) this.add(twin, taker)
     this.crossOut()
@@ -86,6 +94,7 @@ export class Watch {
 
   twinsAmong(values: readonly unknown[]): Twin[] {
     const twins: Twin[] = []
+    if (!this.isUsed) return twins
     for (const value of values) {
       const twin = typeof value === 'object' ? this.#host.twinOf(value) : undefined
       if (twin?.contents) twins.push(twin)
@@ -125,12 +134,14 @@ export class Watch {
   /** Before outside code runs. With `only`, the template could reach no other twins. */
   crossOut(only?: readonly Twin[]): void {
     const { journal } = this.#host
+    if (!this.isUsed) return
     journal.revisit(this.#carriers.carryOut)
     if (!journal.isLive) return
     const pass = ++this.#pass
     if (only) return only.forEach((twin) => this.#compare(twin, 'inside', this.#outs, pass))
     const next = this.#outs + 1
-    for (const twin of this.#leaving.splice(0)) {
+    while (this.#leaving.length > 0) {
+      const twin = this.#leaving.pop()!
       if (twin.insideSeen === this.#outs) this.#compare(twin, 'inside', next, pass)
     }
     for (const twin of this.#recent.slice()) {
@@ -144,7 +155,8 @@ export class Watch {
   /** After outside code ran. With `only`, the template can reach no other twins. */
   crossIn(only?: readonly Twin[]): void {
     const { journal } = this.#host
-    journal.revisit(this.#carriers.carryIn, (twin) => twin.contents!.readChange())
+    if (!this.isUsed) return
+    journal.revisit(this.#carriers.carryIn, readChange)
     if (!journal.isLive) return
     const pass = ++this.#pass
     const next = only ? this.#ins : this.#ins + 1

@@ -1,0 +1,149 @@
+import { isObject, isPlainObject, type AnyFunction } from '../core/values.js'
+import { factsOf } from '../syntax/functions.js'
+import { isIterator } from './built-ins.js'
+import type { ClassFields } from './class-fields.js'
+import { handleOf, type Change, type Handle, type HandleCalls } from './handle.js'
+import type { Hints } from './hints.js'
+import type { CallbackHost } from './sharing/callbacks.js'
+import { hasHiddenState } from './sharing/instances.js'
+import type { Literal, Literals } from './sharing/literals.js'
+import type { Receivers } from './sharing/receivers.js'
+import type { Twins } from './sharing/twins.js'
+import { Writes } from './writes.js'
+
+/** What calls need of the membrane. */
+interface Membrane extends CallbackHost {
+  readonly twins: Twins
+  readonly literals: Literals
+  readonly receivers: Receivers
+  readonly classFields: ClassFields
+  toTemplate(value: unknown, isKnown?: boolean): unknown
+  disown(value: unknown): unknown
+}
+
+const NOTHING: unknown[] = []
+
+/** The steps in which outside code runs. Around each, what the two sides share is brought in step. */
+export class Calls implements HandleCalls {
+  readonly writes = new Writes()
+  readonly #membrane: Membrane
+  readonly #hints: Hints | undefined
+  /** The arguments of the call that is about to be a step. The journal keeps only their contents. */
+  #args = NOTHING
+
+  constructor(membrane: Membrane, hints: Hints | undefined) {
+    this.#membrane = membrane
+    this.#hints = hints
+  }
+
+  call(
+    fn: Handle,
+    receiver: unknown,
+    args: unknown[],
+    literals?: (Literal | undefined)[],
+  ): unknown {
+    const membrane = this.#membrane
+    const { journal, twins } = membrane
+    const { real } = fn
+    const self = this.#receiverFor(fn, receiver)
+    const detail = [real, self]
+    for (let i = 0; i < args.length; i++) {
+      const literal = journal.outside ? undefined : literals?.[i]
+      if (literal) membrane.literals.handOver(args[i] as Record<string, unknown>, literal, detail)
+      else detail.push((args[i] = membrane.toOutside(args[i])))
+    }
+    if (journal.outside) return membrane.toTemplate(Reflect.apply(real as AnyFunction, self, args))
+
+    const [end, traces] = [journal.position + 1, journal.traces + twins.uses]
+    this.#args = args
+    const result = journal.step(this.#call, isObject(self) ? self : real, detail)
+    // Callbacks that only looked, as those of a filter, need not run again.
+    const isTraceless = journal.position > end && traces === journal.traces + twins.uses
+    if (isTraceless && journal.isLive) journal.dropFrom(end)
+    return membrane.toTemplate(result, Array.isArray(self))
+  }
+
+  construct(fn: object, args: unknown[]): object {
+    const membrane = this.#membrane
+    const detail = args.map((arg) => membrane.toOutside(arg))
+    const made: unknown = membrane.journal.outside
+      ? Reflect.construct(fn as AnyFunction, detail)
+      : membrane.journal.step(this.#construct, fn, detail)
+    return membrane.toTemplate(made) as object
+  }
+
+  change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean {
+    const membrane = this.#membrane
+    const args = values.map((value) => membrane.toOutside(value))
+    if (membrane.journal.outside) return operation(real, key, ...args)
+    return membrane.journal.step(this.#change, real, [operation, key, ...args])
+  }
+
+  /** Within the step of a read. */
+  runGetter(real: object, key: PropertyKey): unknown {
+    return this.#runOutside(Reflect.get, undefined, [real, key], NOTHING, real)
+  }
+
+  #receiverFor(fn: Handle, receiver: unknown): unknown {
+    const membrane = this.#membrane
+    const real = handleOf(receiver)?.real
+    if (real) return real
+    if (!(fn.usesThis ??= factsOf(fn.real).usesThis)) return undefined
+    const isContext =
+      isPlainObject(receiver) ||
+      (isObject(receiver) && typeof receiver === 'object' && !hasHiddenState(receiver))
+    return isContext && !membrane.journal.outside
+      ? membrane.receivers.viewOf(receiver, membrane)
+      : membrane.toOutside(receiver)
+  }
+
+  /** `given` has all that the outside gets, and `taker` is the helper or container that gets it. */
+  #runOutside(
+    fn: AnyFunction,
+    receiver: unknown,
+    args: unknown[],
+    given: readonly unknown[],
+    taker: unknown,
+  ): unknown {
+    const { journal, twins, unproxied, classFields } = this.#membrane
+    classFields.uncover()
+    unproxied.crossOut()
+    const outer = twins.count > 0 ? twins.watch.beginCall(given, taker) : undefined
+    let result: unknown
+    try {
+      return (result = Reflect.apply(fn, receiver, args))
+    } finally {
+      if (outer) twins.watch.endCall(outer, result)
+      if (!journal.stop) unproxied.crossIn()
+    }
+  }
+
+  readonly #change = (real: object, [operation, key, ...values]: unknown[]): boolean => {
+    this.writes.note(real, key as PropertyKey)
+    const args = [real, key, ...values]
+    return this.#runOutside(operation as Change, undefined, args, values, real) as boolean
+  }
+
+  readonly #construct = (fn: object, args: unknown[]): unknown =>
+    this.#runOutside(Reflect.construct, undefined, [fn, args], args, fn)
+
+  readonly #call = (_: object, detail: unknown[]): unknown => {
+    const fn = detail[0] as AnyFunction
+    const receiver = detail[1]
+    const args = this.#args
+    try {
+      const taker = Array.isArray(receiver) ? receiver : fn
+      const result = this.#runOutside(fn, receiver, args, detail, taker)
+      if (typeof result === 'object') this.#hints?.noteResult(result, [receiver, ...args])
+      return result
+    } finally {
+      const { journal } = this.#membrane
+      if (journal.stop && (fn.name === 'next' || [receiver, ...args].some(isIterator))) {
+        this.#membrane.refuse(
+          'needed unloaded data while outside code used up an iterator. ' +
+            'Load it first with preload(records, name), or pass an array',
+        )
+      }
+    }
+  }
+}
