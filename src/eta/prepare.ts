@@ -77,8 +77,8 @@ function fromSource(generated: string): Prepared {
     const helpers = HELPERS.filter((name) => free.has(name) || free.has('eval'))
     const freeNames = [...free].filter((name) => !helpers.includes(name) && !isBuiltIn(name))
     const headerNames = [...outline.headerNames]
-    const watchesPrints = freeNames.length + headerNames.length > 0
-    const { code, sites, originals } = rewrite(generated, tree, outline, watchesPrints)
+    const globals = [...freeNames, ...headerNames]
+    const { code, sites, originals } = rewrite(generated, tree, outline, globals)
     return {
       run: evaluate(code, helpers, sites, script),
       generated,

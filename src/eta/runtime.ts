@@ -96,6 +96,7 @@ export class Runtime {
   call(site: Site, receiver: unknown, fn: unknown, args: unknown[]): unknown {
     if (typeof fn !== 'function') throw new TypeError(`${site.callee} is not a function`)
     const handle = handleOf(fn)
+    if (site.isGlobal && !handle) this.#membrane.twins.lend(args, fn)
     let result: unknown
     if (handle) result = handle.host.calls.call(handle, receiver, args, site.literals)
     else if (site.mayChange) result = this.#change(fn as AnyFunction, receiver, args)

@@ -2,6 +2,7 @@ import { isObject, isPlainObject, type AnyFunction } from '../core/values.js'
 import { factsOf } from '../syntax/functions.js'
 import { isIterator } from './built-ins.js'
 import type { ClassFields } from './class-fields.js'
+import type { Copying } from './copying.js'
 import { handleOf, type Change, type Handle, type HandleCalls } from './handle.js'
 import type { Hints } from './hints.js'
 import type { CallbackHost } from './sharing/callbacks.js'
@@ -14,6 +15,7 @@ import { Writes } from './writes.js'
 /** What calls need of the membrane. */
 interface Membrane extends CallbackHost {
   readonly twins: Twins
+  readonly copying: Copying
   readonly literals: Literals
   readonly receivers: Receivers
   readonly classFields: ClassFields
@@ -119,6 +121,7 @@ export class Calls implements HandleCalls {
   }
 
   readonly #change = (real: object, [operation, key, ...values]: unknown[]): boolean => {
+    this.#membrane.copying.beforeWrite(real, key as PropertyKey)
     this.writes.note(real, key as PropertyKey)
     const args = [real, key, ...values]
     return this.#runOutside(operation as Change, undefined, args, values, real) as boolean

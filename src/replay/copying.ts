@@ -8,13 +8,14 @@ import {
   type Linked,
   type Links,
 } from '../core/copies.js'
-import { fieldsOf } from '../core/fields.js'
+import { fieldsOf, type Field } from '../core/fields.js'
 import { isSame, listProperties, merge, ownKeys, properties } from '../core/shapes.js'
-import { getterOf, isObject, isPlainObject } from '../core/values.js'
+import { getterOf, isObject, isPlainObject, ownValue } from '../core/values.js'
 import type { ClassFields } from './class-fields.js'
 import { handleOf, type HandleHost } from './handle.js'
 
 type Membrane = HandleHost & { readonly classFields: ClassFields }
+type Load = (record: object, field: Field) => void
 type Data = Record<PropertyKey, unknown>
 
 /** What goes into a copy, in order: an object from `Copying.source`, or a key that is written out. */
@@ -44,9 +45,12 @@ function plainData(real: object): object | undefined {
 export class Copying {
   readonly #membrane: Membrane
   readonly #isDevelopment: boolean
+  readonly #load: Load
+  readonly #copied = new Set<object>()
   #converted: { contents: unknown[]; data: object } | undefined
 
-  constructor(membrane: Membrane, isDevelopment: boolean) {
+  constructor(membrane: Membrane, isDevelopment: boolean, load: Load) {
+    this.#load = load
     this.#membrane = membrane
     this.#isDevelopment = isDevelopment
   }
@@ -55,6 +59,7 @@ export class Copying {
   linksOf(real: object): Linked[typeof LINKS] {
     const membrane = this.#membrane
     if (!fieldsOf(real) && !Object.hasOwn(real, LINKS)) return undefined
+    this.#copied.add(real)
     const links = new Map<string, Link>()
     for (const [name, { record, kind, value }] of membrane.look(this.#links, real, undefined) ??
       []) {
@@ -77,6 +82,14 @@ export class Copying {
     }
     const data = this.#membrane.look(this.#plainData, real, undefined)
     return withLinks(data ? this.#convert(data) : { ...value }, this.linksOf(real))
+  }
+
+  /** Before a write to a record: its copies must keep what the name stood for until then. */
+  beforeWrite(real: object, key: PropertyKey): void {
+    const field = this.#copied.has(real) ? fieldsOf(real)?.get(key as string) : undefined
+    if (field && field.type !== 'method' && ownValue(real, key) === undefined) {
+      this.#load(real, field)
+    }
   }
 
   /** `{ ...locals, ...own }`, the data of a partial. */

@@ -45,7 +45,7 @@ export class Failures {
       if (!(link instanceof Error && 'cause' in link)) continue
       const real = handleOf(link.cause)?.real
       if (real) Reflect.set(link, 'cause', real)
-      chain.add(link.cause)
+      chain.add(real ?? link.cause)
     }
     return error
   }

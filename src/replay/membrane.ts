@@ -2,7 +2,7 @@ import { inheritedProperty, isFieldGetter } from '../core/accessors.js'
 import type { Collections } from '../core/collections.js'
 import { Entries, type Entry } from '../core/entries.js'
 import { PreludeError } from '../core/errors.js'
-import { fieldsOf, labelOf } from '../core/fields.js'
+import { fieldsOf, labelOf, type Field } from '../core/fields.js'
 import { copyData, shapeOf } from '../core/shapes.js'
 import { getterOf, isObject, ownValue } from '../core/values.js'
 import { isGlobalClass, isUnproxyable, templateSideMethods } from './built-ins.js'
@@ -28,6 +28,8 @@ export interface MembraneHost {
   readonly hints: Hints | undefined
   /** Whether relations and preludes pass for own properties. */
   readonly hasOwnFields: boolean
+  /** Stops the run, unless the value is loaded already or may not be. */
+  load(record: object, field: Field): void
   refuse(problem: string): never
   sourceOf(fn: object): string
 }
@@ -71,7 +73,7 @@ export class Membrane implements HandleHost, CallbackHost {
     this.sections = new Sections(this.journal)
     this.twins = new Twins(this, this.sections)
     this.unproxied = new Unproxied(this.journal)
-    this.copying = new Copying(this, host.hints !== undefined)
+    this.copying = new Copying(this, host.hints !== undefined, host.load.bind(host))
     this.classFields = new ClassFields(collections.hidden)
     this.calls = new Calls(this, host.hints)
   }

@@ -139,6 +139,13 @@ export class Render implements Reader, JournalHost, MembraneHost {
     return membrane.toTemplate(journal.step(this.#readCopied, real, field))
   }
 
+  load(record: object, field: Field): void {
+    const { registry } = this
+    if (field.type === 'relation' && registry.settings.strict) return
+    const slot = registry.slot(field, [])
+    if (registry.peek(record, slot) === MISSING) this.#miss(record, slot, [])
+  }
+
   readonly #readCopied = (record: object, field: Field): unknown => {
     const { registry } = this
     const isRefused = field.type === 'relation' && registry.settings.strict

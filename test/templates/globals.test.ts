@@ -162,3 +162,15 @@ it('a batch that fails under debug is a BatchError', async () => {
   const error = await failureOf(views.renderString('<%= it.item.price %>', { item: new Item() }))
   expect(error).toBeInstanceOf(BatchError)
 })
+
+it('a global may change a shared object that it is given, however late', async () => {
+  const part =
+    '<% const rows = it.posts.map(({ id }) => ({ id })); it.keep(rows) %>' +
+    eachPost('const other = {}; it.keep(other)', '1') +
+    '<% _.remove(rows, { id: 2 }); _.set(rows[0], "a.b", 1) %><%= it.first() %>'
+  const locals = () => {
+    const kept = []
+    return { keep: (value) => kept.push(value), first: () => JSON.stringify(kept[0]) }
+  }
+  await expectPlain(part, { locals, globals: () => ({ _ }) })
+})

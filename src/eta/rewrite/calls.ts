@@ -30,7 +30,9 @@ export function rewriteCall(context: Context, node: CallExpression): string | un
   const spread = node.arguments.findIndex(({ type }) => type === 'SpreadElement')
   const literals = node.arguments.slice(0, spread < 0 ? undefined : spread).map(literalOf)
   const hasLiterals = literals.some(Boolean)
-  if (!hasLiterals && !mayChange(node)) return undefined
+  const root = node.callee.type === 'MemberExpression' ? node.callee.object : node.callee
+  const isGlobal = root.type === 'Identifier' && context.globals.includes(root.name)
+  if (!hasLiterals && !isGlobal && !mayChange(node)) return undefined
   const callee = optionalLink(node) ? undefined : calleeOf(context, node.callee)
   if (!callee) {
     // As `list.push?.(x)` and `(list.push)(x)`.
@@ -44,6 +46,7 @@ export function rewriteCall(context: Context, node: CallExpression): string | un
     callee: nameOf(node.callee),
     literals: hasLiterals ? literals : undefined,
     mayChange: mayChange(node),
+    isGlobal,
   })
   const start = node.arguments[0]?.start ?? node.end - 1
   const args = printer.inner(node, start).slice(0, -1)

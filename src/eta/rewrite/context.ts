@@ -17,12 +17,17 @@ export interface Site {
   /** The callee, as an error names it. */
   readonly callee: string
   readonly literals: (Literal | undefined)[] | undefined
+  /** Its name says that it may change its receiver or first argument. */
   readonly mayChange: boolean
+  /** It calls a global, which may change any of its arguments. */
+  readonly isGlobal: boolean
 }
 
 export interface Context {
   readonly printer: Printer
   readonly outline: Outline
+  /** The names that may be globals of the app's. */
+  readonly globals: readonly string[]
   readonly sites: Site[]
   /** Variables to declare for the whole template. */
   readonly variables: string[]

@@ -14,15 +14,15 @@ export interface Rewritten {
   originals: ReadonlyMap<string, string>
 }
 
-/** With `watchesPrints`, all that the template prints passes the runtime. */
+/** If the template may use `globals`, all that it prints passes the runtime. */
 export function rewrite(
   source: string,
   tree: FunctionExpression,
   outline: Outline,
-  watchesPrints: boolean,
+  globals: readonly string[],
 ): Rewritten {
-  const printer = new Printer(source, (node) => rule(context, node, watchesPrints))
-  const context: Context = { printer, outline, sites: [], variables: [TEMP, SCOPE] }
+  const printer = new Printer(source, (node) => rule(context, node))
+  const context: Context = { printer, outline, globals, sites: [], variables: [TEMP, SCOPE] }
   const body = printer.inner(tree.body)
   const { end } = tree.params.at(-1)!
   const code =
@@ -31,14 +31,14 @@ export function rewrite(
   return { code, sites: context.sites, originals: printer.originals }
 }
 
-function rule(context: Context, node: AnyNode, watchesPrints: boolean): string | undefined {
+function rule(context: Context, node: AnyNode): string | undefined {
   const { printer, outline } = context
   if (node === outline.includeCall) return rewriteInclude(context, node)
   if (node === outline.finalLayoutCall) return rewriteLayout(context, node)
   if (outline.isPreamble(node)) return undefined
   switch (node.type) {
     case 'AssignmentExpression':
-      if (watchesPrints && isPrint(node)) {
+      if (context.globals.length > 0 && isPrint(node)) {
         printer.set(node.right, `${RUNTIME}.printed(${printer.print(node.right)})`)
       }
       return rewriteWrite(context, node, node.left) ?? rewriteRests(context, node)

@@ -121,6 +121,14 @@ export class Twins {
     if (this.watch.isOverdue(twin, 'inside')) this.watch.isPending(twin, 'inside')
   }
 
+  /** A global gets these values, and no mark will report what it does to them. */
+  lend(values: readonly unknown[], taker: unknown): void {
+    for (const value of values) {
+      const twin = this.ofInside(value)
+      if (twin && !this.#host.journal.outside) this.watch.add(twin, taker)
+    }
+  }
+
   /** The template has assigned or deleted a property. Without a key, it may have changed anything. */
   wrote(twin: Twin, key?: unknown): void {
     const { inside } = twin
