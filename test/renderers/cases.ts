@@ -134,6 +134,15 @@ const njk = {
     'users tags',
     { row: '{{ greet() }} {{ post.author.name }} {{ greet() }} {{ post.tags | length }}' },
   ],
+  'macros: imported, recursive and with a caller': [
+    `{% from "macros.njk" import thread, card with context %}{% for post in posts %}
+{% call card(post, kind="a") %}{{ thread(post.comments[0]) }}{% endcall %}{% endfor %}`,
+    'users comments comments comments comments',
+    {
+      macros: `{% macro card(post, kind="") %}{{ kind }} {{ post.author.name }} {{ caller() }}{% endmacro %}
+{% macro thread(comment) %}({{ next() }}{% for reply in comment.replies %}{{ thread(reply) }}{% endfor %}){% endmacro %}`,
+    },
+  ],
   'filters that read relations': [
     `{% for post in posts | sort(true, false, "author.name") %}{{ post.id }} {{ post.tags | join(",", "name") }} {{ post.comments | sum("score") }}{% endfor %}
 {% for name, own in posts | groupby("author.name") %}{{ name }} {{ own | length }} {{ (own | last).id }}{% endfor %}
@@ -148,6 +157,10 @@ const njk = {
     `{% set row = cycler("odd", "even") %}{% for post in posts %}{{ row.next() }}
 {% set by %}{{ post.author.name }}{% endset %}{% filter upper %}{{ by }}{% for tag in post.tags %}{{ tag.name }}{% else %}none{% endfor %}{% endfilter %}
 {% for key, value in post.author %}{{ key }}={{ value }}{% endfor %}{{ post.author in [posts[0].author] }}{% endfor %}`,
+    'users tags',
+  ],
+  'a helper that is given a macro result and a literal': [
+    `{% macro name(post) %}<b>{{ post.author.name }}</b>{% endmacro %}{% for post in posts %}{{ t("by", { name: name(post) }) }}{{ post.tags | length }}{% endfor %}`,
     'users tags',
   ],
   preludes: ['{% for post in posts %}{{ post.size }}{{ post.isBy(2) }}{% endfor %}', 'comments'],

@@ -12,6 +12,7 @@ import {
 import express5 from 'express'
 import express4 from 'express4'
 import Handlebars from 'handlebars'
+import nunjucks from 'nunjucks'
 import pug from 'pug'
 import supertest from 'supertest'
 import { describe, expect, it } from 'vitest'
@@ -187,9 +188,15 @@ describe.each([
     ({ Post }) =>
       definePrelude(Post, 'secret', () => Promise.reject(cause))
 
+  function nunjucksWithCauses(folder) {
+    const env = nunjucks.configure(folder, { dev: true })
+    return (path, locals) => env.render(path, locals)
+  }
+
   it.each([
     ['pug', 'include row.pug', 'p= posts[0].secret', engines.pug],
     ['ejs', "<%- include('row') %>", '<%= posts[0].secret %>', engines.ejs],
+    ['njk', '{% include "row.njk" %}', '{{ posts[0].secret }}', nunjucksWithCauses],
     ['hbs', '{{> row}}', '{{posts.0.secret}}', engines.hbs],
   ])(
     'a batch that fails under %s is a BatchError, with its status',
