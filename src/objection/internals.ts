@@ -99,6 +99,7 @@ export interface Query extends PromiseLike<unknown> {
   select(column: string): Query
   has(selector: Selector): boolean
   isFind(): boolean
+  graphModifiersAtPath(): unknown[]
   hasSelects(): boolean
   clear(selector: Selector): Query
   findOperation(selector: Selector): Operation | null

@@ -350,6 +350,26 @@ onEachDatabase((kind) => {
       )
     })
 
+    it("one scope's select() does not lift another's", async () => {
+      const { posts } = await setUp()
+      const both = (first, scope) =>
+        createViews(new Eta(), { scope: first })
+          .renderString('<%~ JSON.stringify(it.post.comments[0]) %>', { post: posts[0] }, { scope })
+          .then(JSON.parse)
+      const all = (q) => q.select('comments.*')
+      const few = (q) => q.select('id')
+      expect([await both(few, all), await both(all, few)]).toEqual([{ id: 1 }, { id: 1 }])
+      expect((await both((q) => all(q).select(raw("'x' as body")), all)).body).toBe('x')
+      await expect(both(few, (q) => q.select('body'))).rejects.toThrow('leaves out "body"')
+    })
+
+    it('modifyGraph() narrows a fetched graph, and is refused in a joined one', async () => {
+      const models = await setUp()
+      const options = { scope: on('posts', (q) => q.modifyGraph('comments', visible)) }
+      expect(await places.fetched(models, options)).toEqual([2, 5])
+      await expect(places.joined(models, options)).rejects.toThrow('modifyGraph()')
+    })
+
     it('traverse() changes rows, cannot change a count, and is refused in a sum', async () => {
       const models = await setUp()
       const options = { scope: on('comments', (q) => q.traverse((row) => void (row.score = 0))) }

@@ -115,7 +115,7 @@ function createRelationLink(owner: unknown, name: string): Link {
       const names = [name, model.propertyNameToColumnName(name)]
       const extra = relation.joinTableExtras.find(({ aliasCol }) => names.includes(aliasCol))
       if (!extra) return qualify(query, name)
-      return `${relation.joinTableAliasFor?.(query) ?? relation.joinTable}.${extra.joinTableCol}`
+      return `${relation.joinTableAliasFor?.(query) ?? query.tableRefFor(relation.joinTable!)}.${extra.joinTableCol}`
     },
     createQuery: (batch, ask) => relationQuery(owner, relation, batch.query(model) as Query, ask),
     restrict(sql, query, chunk) {

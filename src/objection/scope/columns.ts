@@ -3,53 +3,59 @@
 import { isJoinedGraph, type Query, type Sql, type Statement } from '../internals.js'
 import { itemsOf, sqlName, type Item } from '../sql/inspect.js'
 
-/** What the scope selects, or `undefined` if that includes all columns of the query's table. */
-function allowedBy(query: Query, own: Statement[]): Item[] | undefined {
-  const items = itemsOf(query.knex().queryBuilder(), own)
-  const hasAll = items.some((item) => item.column === '*' && isOwnTable(query, item))
-  return hasAll || items.length === 0 ? undefined : items
+/**
+ * Holds the query to what each scope selects. Names a column that one leaves out, and that the
+ * query selects all the same (unless `isShown` is false) or that is in `wanted`.
+ */
+export function holdToSelections(
+  query: Query,
+  sql: Sql,
+  selections: Statement[][],
+  { isShown, wanted }: { isShown: boolean; wanted: string[] },
+): string | undefined {
+  const knex = query.knex()
+  const lists = selections.map((own) => ({ own, items: itemsOf(knex.queryBuilder(), own) }))
+  const star = `${query.tableRef()}.*`
+
+  for (const { own, items } of lists) {
+    if (items.length === 0) continue
+    const earlier = sql._statements.slice(0, sql._statements.indexOf(own[0]!))
+    const later = sql._statements.slice(sql._statements.indexOf(own.at(-1)!) + 1)
+    // A later `*` would undo a column that the scope has replaced.
+    dropColumns(later, [star])
+    if (items.some((item) => item.column === '*' && isOwnTable(query, item))) continue
+    dropColumns([...earlier, ...later], ['*', star])
+
+    // Of two columns with one name, the later counts.
+    const isReplaced = ({ alias, column }: Item): boolean =>
+      items.some((item) => item.alias === (alias ?? column))
+    const before = itemsOf(knex.queryBuilder(), earlier)
+    if (before.length === 0 && query.parentQuery()?.has(isJoinedGraph)) {
+      return 'the other columns of a table in withGraphJoined()'
+    }
+    const selected = [
+      ...before.filter((item) => !isReplaced(item)),
+      ...itemsOf(knex.queryBuilder(), later),
+    ]
+    const allowed = [...items.map(({ column }) => column), ...keysOf(query)]
+    const hidden = [
+      ...(isShown ? selected : []),
+      ...itemsOf(knex.queryBuilder().select(...wanted)),
+    ].find((item) => item.column && isOwnTable(query, item) && !allowed.includes(item.column))
+    if (hidden) return `"${hidden.column}"`
+  }
+  return undefined
 }
 
 function isOwnTable(query: Query, { table }: Item): boolean {
   return table === undefined || table === sqlName(query.knex(), query.tableRef())
 }
 
-/** Makes a `*` of the rest of the query mean the scope's columns. */
-export function narrowStars(query: Query, sql: Sql, own: Statement[]): void {
-  if (!allowedBy(query, own)) return
-  const stars: unknown[] = ['*', `${query.tableRef()}.*`]
-  sql._statements = sql._statements.map((statement) =>
-    statement.grouping === 'columns' && Array.isArray(statement.value)
-      ? Object.assign(statement, { value: statement.value.filter((item) => !stars.includes(item)) })
-      : statement,
-  )
-}
-
-/** Names a column that the scope leaves out, and that is in `wanted` or selected by `sql`. */
-export function findHiddenColumn(
-  query: Query,
-  sql: Sql | undefined,
-  own: Statement[],
-  wanted: string[] = [],
-): string | undefined {
-  const allowed = allowedBy(query, own)
-  if (!allowed) return undefined
-  const knex = query.knex()
-  const others = sql?._statements.filter((item) => !own.includes(item)) ?? []
-  const selected = itemsOf(knex.queryBuilder(), others)
-  if (selected.length === 0 && query.parentQuery()?.has(isJoinedGraph)) {
-    return 'the other columns of a table in withGraphJoined()'
+function dropColumns(statements: Statement[], columns: unknown[]): void {
+  for (const statement of statements) {
+    if (statement.grouping !== 'columns' || !Array.isArray(statement.value)) continue
+    statement.value = statement.value.filter((item) => !columns.includes(item))
   }
-
-  const names = [...allowed.map(({ column }) => column), ...keysOf(query)]
-  // The scope's selection comes last, and so replaces a column of the same name.
-  const isReplaced = ({ alias, column }: Item): boolean =>
-    allowed.some((item) => item.alias === (alias ?? column))
-  const asked = itemsOf(knex.queryBuilder().select(...wanted))
-  const hidden = [...selected.filter((item) => !isReplaced(item)), ...asked].find(
-    (item) => item.column && isOwnTable(query, item) && !names.includes(item.column),
-  )
-  return hidden && `"${hidden.column}"`
 }
 
 /** The id, and the keys that Objection selects for itself and then drops from the rows. */

@@ -4,7 +4,7 @@ import { PreludeError } from '../../core/errors.js'
 import { isJoinedGraph } from '../internals.js'
 import type { Operation, Query, Sql, Statement } from '../internals.js'
 import { selectionOf } from '../sql/inspect.js'
-import { findHiddenColumn, narrowStars } from './columns.js'
+import { holdToSelections } from './columns.js'
 import { enclose } from './conditions.js'
 
 /** What a loader makes of a query, if that is more than its rows. */
@@ -42,7 +42,7 @@ export class Effects {
   #previous = ''
   /** The operations of `traverse` and `throwIfNotFound`, which look like any `runAfter`. */
   readonly #harmless = new Set<Operation | null>()
-  readonly #columns: Statement[] = []
+  readonly #selections: Statement[][] = []
 
   constructor(query: Query) {
     this.#query = query
@@ -56,6 +56,7 @@ export class Effects {
     const { onBuild, runBefore, runAfter } = query.context()
     const [knex, resolved] = [query.unsafeKnex(), query._explicitResolveValue]
     const [cast, { schema }] = [query._resultModelClass, query.internalOptions()]
+    const graphModifiers = query.graphModifiersAtPath().length
 
     context.onBuild = [...hooks]
     query.internalOptions().schema = undefined
@@ -73,6 +74,9 @@ export class Effects {
     if (query._explicitResolveValue !== resolved) this.#resolve(query._explicitResolveValue)
     if (query.unsafeKnex() !== knex) this.#knexMethod = 'transacting() or knex()'
     if (query._resultModelClass !== cast) this.#changesRows = 'castTo()'
+    if (query.graphModifiersAtPath().length > graphModifiers && query.has(isJoinedGraph)) {
+      throw this.#refusal('modifyGraph()', 'withGraphJoined()')
+    }
     const now = query.context()
     if (now.runAfter !== runAfter) this.#dropsRows = 'context({ runAfter })'
     if (now.onBuild !== onBuild || now.runBefore !== runBefore) {
@@ -87,7 +91,7 @@ export class Effects {
     apply()
     this.#query.onBuildKnex((sql) => {
       const isOwn = (item: Statement): boolean => item.grouping === 'columns' && !earlier.has(item)
-      this.#columns.push(...sql._statements.filter(isOwn))
+      this.#selections.push(sql._statements.filter(isOwn))
     })
   }
 
@@ -148,9 +152,8 @@ export class Effects {
       throw this.#refusal(this.#changesRows, use.loader)
     }
     if (!this.#hasSelect) return
-    const isCount = use?.hasRows === false
-    if (!isCount) narrowStars(query, sql, this.#columns)
-    const hidden = findHiddenColumn(query, isCount ? undefined : sql, this.#columns, use?.columns)
+    const asked = { isShown: use?.hasRows ?? true, wanted: use?.columns ?? [] }
+    const hidden = holdToSelections(query, sql, this.#selections, asked)
     if (hidden === undefined) return
     throw new PreludeError(
       `The scope's select() on ${query.modelClass().name} leaves out ${hidden}, which ` +
