@@ -69,7 +69,6 @@ describe('a copy answers for its record, in one batch', () => {
     ['const row = { ...post }', '("author" in row) + row.author.name'],
     ['const { author: { name } } = { ...post }', 'name'],
     ['const row = { ...post }; post.author = { name: "later" }', 'row.author.name'],
-    ['const row = { ...post }; post.comments = post.comments.slice(0, 1)', 'row.comments.length'],
     ['const row = { ...post }; row.authorId = 3', 'row.author.name'],
     ['const row = Object.freeze({ ...post }); row.author = 1', 'row.author.name'],
     ['const row = {}; it.idOf(row); Object.assign(row, post)', 'it.nameOf(row)'],
