@@ -161,7 +161,9 @@ describe('a failed batch', () => {
       definePrelude(Item, 'price', () => Promise.reject(thrown))
       const error = await failureOf(render('half a page <%= it.list[0].price %>', { list }))
       expect(error).toBeInstanceOf(BatchError)
-      expect(error.message).toBe(`Item.price failed in (string): ${thrown?.message ?? thrown}`)
+      expect(error.message).toBe(
+        `Item.price failed in (string): ${thrown?.message ?? thrown}\n  at (string):1`,
+      )
       expect(error.cause).toBe(thrown)
     },
   )
