@@ -56,7 +56,8 @@ export class Calls implements HandleCalls {
     }
     if (journal.outside) return membrane.toTemplate(Reflect.apply(real as AnyFunction, self, args))
 
-    const [end, traces] = [journal.position + 1, journal.traces + twins.uses]
+    const end = journal.position + 1
+    const traces = journal.traces + twins.uses
     this.#args = args
     const result = journal.step(this.#call, isObject(self) ? self : real, detail)
     // Callbacks that only looked, as those of a filter, need not run again.

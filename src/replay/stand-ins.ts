@@ -76,14 +76,15 @@ function steady(owner: object): <T>(real: () => T) => () => T {
   }
 }
 
-function steadyDate(real: DateConstructor): DateConstructor {
+/** No Proxy, which would slow down every `instanceof Date`. */
+function steadyDate(real: DateConstructor): object {
   const now = steady(real)(() => real.now())
-  return new Proxy(real, {
-    get: (_, key) => (key === 'now' ? now : Reflect.get(real, key)),
-    apply: () => String(new real(now())),
-    construct: (_, args, newTarget) =>
-      Reflect.construct(real, args.length > 0 ? args : [now()], newTarget),
-  })
+  function Date(...args: unknown[]): unknown {
+    if (!new.target) return String(new real(now()))
+    const type = new.target === Date ? real : new.target
+    return Reflect.construct(real, args.length > 0 ? args : [now()], type)
+  }
+  return Object.setPrototypeOf(Object.assign(Date, { prototype: real.prototype, now }), real)
 }
 
 function authored(real: AnyFunction): AnyFunction {
