@@ -18,6 +18,8 @@ export class Outline {
   with: AnyNode | undefined
   /** It takes something from the Eta instance or its options, where it may keep state. */
   isOpen = false
+  /** It may act where it seems only to read, or tell a proxy from an object. */
+  isUnusual = false
   isAsync = false
   mentionsRandom = false
   readonly #tree: FunctionExpression
@@ -67,6 +69,7 @@ export class Outline {
     const isBody = node.start >= this.#preamble.end
     const parent = path.at(-1)!
     if (node.type === 'WithStatement' && ownerOfThis(path) === this.#tree) this.with ??= node
+    this.isUnusual ||= isUnusual(node)
     if (keyOf(node) === 'random') this.mentionsRandom = true
     if (isBody && isFunction(node) && node.async && !isMethod(parent)) this.isAsync = true
     if (node.type === 'ThisExpression' && ownerOfThis(path) === this.#tree) {
@@ -123,6 +126,21 @@ function layoutCallIn(node: AnyNode): CallExpression | undefined {
   const only = body.length === 1 && body[0]!.type === 'ExpressionStatement' && body[0]!.expression
   if (!only || only.type !== 'AssignmentExpression' || !isOfEta(only.left, 'res')) return undefined
   return only.right.type === 'CallExpression' ? only.right : undefined
+}
+
+const HOOKS = ['toString', 'valueOf', 'toPrimitive', 'hasInstance']
+const REFLECTION = new Set(
+  'Proxy Reflect freeze seal preventExtensions setPrototypeOf defineProperty defineProperties create'.split(
+    ' ',
+  ),
+)
+
+function isUnusual(node: AnyNode): boolean {
+  if (node.type === 'Identifier') return REFLECTION.has(node.name)
+  if (node.type === 'AssignmentExpression') return HOOKS.includes(keyOf(node.left)!)
+  if (node.type !== 'Property' && node.type !== 'MethodDefinition') return false
+  const name = node.key.type === 'Identifier' ? node.key.name : keyOf(node.key)
+  return node.kind === 'get' || HOOKS.includes(name!)
 }
 
 function isMethod(parent: AnyNode): boolean {

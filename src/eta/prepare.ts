@@ -19,6 +19,7 @@ export interface Prepared {
   readonly assignedNames: ReadonlySet<string>
   /** It may keep state where the journal does not see it: on the Eta instance, or in a closure. */
   readonly isOpen: boolean
+  readonly isUnusual: boolean
   readonly usesClock: boolean
   readonly isAsync: boolean
   /** The author's text of the functions in it that were rewritten, by their new text. */
@@ -62,6 +63,7 @@ function asIs(generated: string, run: object): Prepared {
     headerNames: [],
     assignedNames: new Set(),
     isOpen: true,
+    isUnusual: true,
     usesClock: true,
     isAsync: false,
     originals: new Map(),
@@ -88,6 +90,7 @@ function fromSource(generated: string): Prepared {
       assignedNames: outline.assignedNames,
       isOpen: outline.isOpen || free.has('eval'),
       usesClock: outline.mentionsRandom || ['Date', 'crypto', 'performance'].some(free.has, free),
+      isUnusual: outline.isUnusual,
       isAsync: outline.isAsync,
       originals,
     }

@@ -14,6 +14,7 @@ export class Reach {
 
   constructor(render: Render) {
     this.#render = render
+    render.membrane.isOrdinary = true
     render.membrane.twins.facades.isAuthored = this.#isAuthored.bind(this)
   }
 
@@ -21,13 +22,14 @@ export class Reach {
   enter({ code }: Template): void {
     if (code === this.#last || this.#met.has((this.#last = code))) return
     this.#met.add(code)
-    const { globals, runs } = this.#render
+    const { globals, membrane, runs } = this.#render
     this.#isOpen ||= code.isOpen
     for (const name of code.headerNames) globals.add(name)
     for (const name of code.freeNames) {
       if (code.assignedNames.has(name)) this.#free.add(name)
       if (isGlobal(name)) this.#note(name)
     }
+    membrane.isOrdinary &&= !code.isUnusual && !code.isOpen && globals.size === 0
     // A library such as dayjs asks the time on the template's behalf.
     runs.standIns.isSteady ||= code.usesClock || code.isOpen || globals.size > 0
     if (code.originals.size > 0) runs.standIns.sourceOf ??= this.#sourceOf.bind(this)

@@ -19,7 +19,7 @@ interface Membrane extends CallbackHost {
   readonly literals: Literals
   readonly receivers: Receivers
   readonly classFields: ClassFields
-  toTemplate(value: unknown, isKnown?: boolean): unknown
+  readonly isOrdinary: boolean
   disown(value: unknown): unknown
 }
 
@@ -62,8 +62,8 @@ export class Calls implements HandleCalls {
     const result = journal.step(this.#call, isObject(self) ? self : real, detail)
     // Callbacks that only looked, as those of a filter, need not run again.
     const isTraceless = journal.position > end && traces === journal.traces + twins.uses
-    if (isTraceless && journal.isLive) journal.dropFrom(end)
-    return membrane.toTemplate(result, Array.isArray(self))
+    if (isTraceless && membrane.isOrdinary && journal.isLive) journal.dropFrom(end)
+    return membrane.receive(result, Array.isArray(self))
   }
 
   construct(fn: object, args: unknown[]): object {

@@ -3,6 +3,7 @@ import { shapeOf } from '../core/shapes.js'
 import { abandon, isObject } from '../core/values.js'
 import { Log, type Operation } from './log.js'
 import { Readings } from './readings.js'
+import { hasHiddenState } from './sharing/pictures.js'
 
 /** The result of a step that has not finished, or that a miss interrupted. */
 const OPEN = Symbol('open')
@@ -265,7 +266,7 @@ export class Journal {
     if (old !== fresh && isObject(old)) this.#reborn.set(old, fresh)
   }
 
-  /** A reborn argument matches in a step that is redone, or if it is equal plain data. */
+  /** A reborn argument matches in a step that is redone, or if all its state is equal. */
   #matches(recorded: unknown, detail: unknown, isRedone: boolean): boolean {
     if (!Array.isArray(recorded) || !Array.isArray(detail)) return Object.is(recorded, detail)
     if (recorded.length !== detail.length) return false
@@ -273,7 +274,7 @@ export class Journal {
       const old: unknown = recorded[i]
       if (Object.is(old, detail[i])) continue
       if (!this.#reborn.has(old) || this.#reborn.get(old) !== detail[i]) return false
-      if (!isRedone && !(shapeOf(old as object) && isDeepStrictEqual(old, detail[i]))) return false
+      if (!isRedone && !isAlike(old as object, detail[i])) return false
       // The next run compares with this run's objects.
       recorded[i] = detail[i]
     }
@@ -283,4 +284,8 @@ export class Journal {
   #depart(at: number): never {
     return this.#host.depart(this.#log.subject(at), this.#log.detail(at), this.isInStep)
   }
+}
+
+function isAlike(old: object, fresh: unknown): boolean {
+  return (shapeOf(old) !== undefined || !hasHiddenState(old)) && isDeepStrictEqual(old, fresh)
 }

@@ -59,6 +59,11 @@ export class Membrane implements HandleHost, CallbackHost {
   readonly calls: Calls
   readonly literals = new Literals((value) => this.toOutside(value))
   readonly receivers = new Receivers()
+  /**
+   * The parser has shown that the templates use no global, no getter of their own and nothing that
+   * tells a proxy from an object. That allows two shortcuts: see `#admit`, and `Calls.call`.
+   */
+  isOrdinary = false
   readonly #host: MembraneHost
   readonly #hints: Hints | undefined
   #entries: Entries
@@ -109,7 +114,14 @@ export class Membrane implements HandleHost, CallbackHost {
   toTemplate(value: unknown, isKnown: boolean = false): unknown {
     if (!isObject(value)) return value
     const entry = this.#entries.find(value)
-    return entry?.proxy ?? this.#admit(value, entry, isKnown)
+    return entry?.proxy ?? this.#admit(value, entry, isKnown, false)
+  }
+
+  /** As `toTemplate`, for what outside code hands over: a result, or a callback's argument. */
+  receive(value: unknown, isKnown: boolean = false): unknown {
+    if (!isObject(value)) return value
+    const entry = this.#entries.find(value)
+    return entry?.proxy ?? this.#admit(value, entry, isKnown, true)
   }
 
   toOutside(value: unknown): unknown {
@@ -162,7 +174,7 @@ export class Membrane implements HandleHost, CallbackHost {
     return this.journal.step(list, real, undefined).map((item) => this.toTemplate(item))
   }
 
-  #admit(value: object, found: Entry | undefined, isKnown: boolean): unknown {
+  #admit(value: object, found: Entry | undefined, isKnown: boolean, isHanded: boolean): unknown {
     const own = this.receivers.ownerOf(value, this) ?? this.twins.insideOf(value)
     if (own) return own
     if (!found && handleOf(value)?.host === this) return value
@@ -171,7 +183,9 @@ export class Membrane implements HandleHost, CallbackHost {
       if (direct) return direct
     } else if (this.literals.isOwn(value) && shapeOf(value)) {
       if (this.journal.outside) return value
-      if (!this.twins.isDisowned(value)) return this.twins.takeBack(value, shapeOf(value)!)
+      // One that is merely read where the outside keeps it is better off without a twin.
+      const isOwn = isHanded || !this.isOrdinary || this.twinOf(value)
+      if (isOwn && !this.twins.isDisowned(value)) return this.twins.takeBack(value, shapeOf(value)!)
     } else if (isUnproxyable(value)) {
       this.unproxied.hold(value)
       return value

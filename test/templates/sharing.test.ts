@@ -67,6 +67,26 @@ describe('a template changes rows that it gave a helper', () => {
   ])('%s', (part) => expectPlain(`${ROWS}${part}<%= it.sumBy(rows, "n") + it.show(rows) %>`, setup))
 })
 
+describe('with no global in sight', () => {
+  const plainLocals = () => ({
+    ...locals(),
+    list: [],
+    number: (list) => list.forEach((item, i) => (item.n = i)),
+    numberAll() {
+      this.number(this.list)
+    },
+    days: (visit) => [1, 2].map((n) => visit(dayjs(n * 864e5))).join(),
+  })
+  it.each([
+    eachPost('it.list.push({ id: post.id })', '1') +
+      '<%= it.list.map((item) => item.id) %><% it.numberAll() %><%= it.list.map((item) => item.n) %>',
+    '<% it.list.push({ n: 1 }) %><%= Object.isFrozen(Object.freeze(it.list[0])) %>',
+    '<% let n = 0; const o = { get next() { return ++n } }; it._.times(3, () => o.next); it.posts[0].author %><%= n %>',
+    '<%= it._.filter(it.posts, (post) => post.author.id > 1).length + it.posts[0].tags.length %>',
+    '<%= it.days((day) => it.format(day) + it.posts[0].author.name) %>',
+  ])('%s', (part) => expectPlain(part, { locals: plainLocals }))
+})
+
 describe('a write reaches the helper that kept the object, however late', () => {
   const START = `<% const o = { n: 1, list: [3, 1, 2], deep: { a: 1 }, map: new Map([[1, 2]]), set: new Set([1]), at: new Date(0) }
     const { list, deep } = o

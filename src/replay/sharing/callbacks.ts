@@ -131,9 +131,9 @@ export class Callbacks {
     const { journal } = host
     const turn = detail[0] as Turn
     const { inside } = this.#twins.use(twin, true)
-    const receiver = host.toTemplate(detail[1])
+    const receiver = host.receive(detail[1])
     const args: unknown[] = []
-    for (let i = 2; i < detail.length; i++) args.push(host.toTemplate(detail[i]))
+    for (let i = 2; i < detail.length; i++) args.push(host.receive(detail[i]))
     let result: unknown
     try {
       result = host.toOutside(turn(inside, receiver, args))

@@ -116,7 +116,7 @@ export class Data implements Contents {
     const from = change[0] as number
     const rest = change.slice(1)
     const { list } = this.#inside
-    const inside = list.slice(0, from).concat(rest.map((value) => this.#host.toTemplate(value)))
+    const inside = list.slice(0, from).concat(rest.map((value) => this.#host.receive(value)))
     const isGrown = from === list.length && this.#shape.append?.(this.#twin.inside, inside, from)
     if (!isGrown) this.#shape.write(this.#twin.inside, inside)
     const outside = this.#outside.list.slice(0, from).concat(rest)
@@ -125,7 +125,7 @@ export class Data implements Contents {
 
   /** Makes the template's side from contents that the outside had. */
   takeIn(outside: unknown[]): void {
-    const inside = outside.map((value) => this.#host.toTemplate(value))
+    const inside = outside.map((value) => this.#host.receive(value))
     this.#shape.write(this.#twin.inside, inside)
     this.#keep(inside, outside, 0)
   }

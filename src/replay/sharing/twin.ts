@@ -5,6 +5,7 @@ import type { Section } from '../sections.js'
 export interface TwinHost {
   readonly journal: Journal
   toTemplate(value: unknown): unknown
+  receive(value: unknown, isKnown?: boolean): unknown
   toOutside(value: unknown): unknown
   /** The twin that this is the outside of. */
   twinOf(outside: unknown): Twin | undefined
