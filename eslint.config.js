@@ -4,7 +4,7 @@ import tseslint from 'typescript-eslint'
 
 /** Imports point one way, toward the core. */
 function layer(folder, forbidden) {
-  const regex = `^(\\.\\./)?(${forbidden.join('|')})(/|$)`
+  const regex = `^(\\.\\./)*(${forbidden.join('|')})(/|$)`
   return {
     files: [`src/${folder}/**`],
     rules: { 'no-restricted-imports': ['error', { patterns: [{ regex }] }] },
@@ -48,7 +48,8 @@ export default defineConfig(
     languageOptions: { sourceType: 'commonjs' },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
-  layer('core', ['api', 'replay', 'objection', 'knex', 'eta', 'express']),
+  layer('syntax', ['api', 'core', 'replay', 'objection', 'knex', 'eta', 'express']),
+  layer('core', ['api', 'syntax', 'replay', 'objection', 'knex', 'eta', 'express']),
   layer('replay', ['api', 'objection', 'knex', 'eta', 'express']),
   layer('objection', ['api', 'replay', 'eta', 'express']),
   layer('eta', ['api', 'objection', 'knex', 'express']),

@@ -36,7 +36,7 @@ export class Hints {
 
   /** A template has read `undefined`, `null` or an empty array. */
   noteEmpty(object: object, name: string): void {
-    if (fieldsOf(object)) return orm.checkEmpty?.(object, name)
+    if (fieldsOf(object)) return orm.checkEmpty(object, name)
     const copy = this.#copies.get(object)
     const field = copy && fieldsOf(copy.record)?.get(name)
     if (!field || name in object || copy.named.includes(name)) return

@@ -1,6 +1,14 @@
 import type { AnyNode } from 'acorn'
 import { childrenOf, isFunction } from './tree.js'
 
+const STATEMENTS = [
+  'ExpressionStatement',
+  'VariableDeclaration',
+  'ReturnStatement',
+  'ThrowStatement',
+  'PropertyDefinition',
+]
+
 /** Gives the new text of a node, or `undefined` to keep its own, with its children printed. */
 export type Rule = (node: AnyNode) => string | undefined
 
@@ -37,7 +45,11 @@ export class Printer {
     let at = start
     for (const child of childrenOf(node)) {
       if (child.start < start) continue
-      text += this.#source.slice(at, child.start) + this.print(child)
+      const printed = this.print(child)
+      text += this.#source.slice(at, child.start) + printed
+      // A line break may have ended the old text, as after `n++`, where it would not end the new.
+      const isOpen = endsByLineBreak(child, node) && !printed.endsWith(';')
+      if (isOpen && printed !== this.original(child)) text += ';'
       at = child.end
     }
     return text + this.#source.slice(at, node.end)
@@ -60,4 +72,9 @@ function hasSource(node: AnyNode): boolean {
     isFunction(node) ||
     ['ClassExpression', 'ClassDeclaration', 'MethodDefinition'].includes(node.type)
   )
+}
+
+function endsByLineBreak(node: AnyNode, parent: AnyNode): boolean {
+  if (parent.type.startsWith('For') && 'body' in parent && parent.body !== node) return false
+  return STATEMENTS.includes(node.type)
 }

@@ -69,6 +69,7 @@ describe('a copy answers for its record, in one batch', () => {
     ['const row = { ...post }', '("author" in row) + row.author.name'],
     ['const { author: { name } } = { ...post }', 'name'],
     ['const row = { ...post }; post.author = { name: "later" }', 'row.author.name'],
+    ['const key = "tags", row = { ...post, [key]: 1 }', 'row.tags + row.author.name'],
     ['const row = { ...post }; row.authorId = 3', 'row.author.name'],
     ['const row = Object.freeze({ ...post }); row.author = 1', 'row.author.name'],
     ['const row = {}; it.idOf(row); Object.assign(row, post)', 'it.nameOf(row)'],

@@ -125,6 +125,8 @@ describe('a template that runs is the same after rewriting', () => {
     'const a = []\nif (a.length) a.push(1)\nelse a.push(2)\ndo a.push(3)\nwhile (!a)\nout = a',
     'const a = [0]\nfunction f() { return\na.push(1) }\nfunction g() { return(a).push(2) }\nout = [f(), g(), typeof{ ...a }, void(a).pop()]',
     'const a = [1]\nlet b = 1\nb\n++a[0]\nout = [a, b]',
+    'const o = { n: 0 }\no.n++\n[1, 2].forEach(note)\nconst m = o.n++\n(note)(m)\no.f = () => {}\n[3].map(note)\nout = o',
+    'const o = { l: [{ a: 1 }] }; delete o?.l.sort()[0].a; out = o',
     // Comments
     'const a = [] // a.push(\na /* . */ . /* ( */ push /* ) */ ( // one\n1 // two\n, ) // three\nout = { /* { */ ... /* } */ a // four\n, }',
     'const { a, /* , */ ... /* r */ rest /* } */ } /* = */ = // =\n{ a: 1, b: 2 }; out = it.show( /* ( */ { rest } // )\n, )',

@@ -56,6 +56,8 @@ export function rewriteCall(context: Context, node: CallExpression): string | un
 /** `a?.list.push(x)` cannot be taken apart as it stands, so its test for `null` is written out. */
 export function rewriteChain({ printer }: Context, node: ChainExpression): string | undefined {
   let call: AnyNode | undefined = node.expression
+  // A chain that ends in a property may be deleted or called, which needs more than its value.
+  if (call.type !== 'CallExpression') return undefined
   while (call && !(call.type === 'CallExpression' && mayChange(call))) call = baseOf(call)
   const link = call && optionalLink(call)
   if (link?.type !== 'MemberExpression') return undefined

@@ -12,9 +12,15 @@ export function rewriteSpread({ printer }: Context, node: ObjectExpression): str
   }
   const names: string[] = []
   const parts = node.properties.map((property) => {
-    if (property.type === 'Property') return JSON.stringify(keyOf(property) ?? null)
+    if (property.type === 'Property' && keyOf(property) !== undefined) {
+      return JSON.stringify(keyOf(property))
+    }
     const name = `__eta_part${names.length}`
     names.push(name)
+    if (property.type === 'Property') {
+      printer.set(property.key, `${name} = ${printer.print(property.key)}`)
+      return `typeof ${name} === 'string' && ${name}`
+    }
     printer.set(
       property.argument,
       `${name} = ${RUNTIME}.source(${printer.print(property.argument)})`,
