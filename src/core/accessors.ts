@@ -50,7 +50,9 @@ export function setInert(next: boolean): boolean {
 
 followLinksWith((link, name) => {
   if (reader) return reader.follow(link, name, inert)
-  return link.kind === 'shadowed' ? link.value : findPreloaded(link.record, name, '')?.value
+  return link.kind === 'shadowed' || link.value !== undefined
+    ? link.value
+    : findPreloaded(link.record, name, '')?.value
 })
 
 export function isFieldGetter(getter: AnyFunction): boolean {

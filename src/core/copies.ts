@@ -8,7 +8,7 @@ export interface Link {
    * `held`: the record's own value was copied. `shadowed`: the copy has another value of that name.
    */
   readonly kind: 'lazy' | 'blank' | 'held' | 'shadowed'
-  /** What the key holds, if it is one. */
+  /** What the key holds. For `lazy`, a prelude's value that was assigned to the record. */
   readonly value: unknown
 }
 

@@ -51,7 +51,7 @@ function namesOf(list: unknown[]): string[] {
   return keys.slice(keys.findLastIndex((key) => /^\d+$/.test(key)) + 1)
 }
 
-/** Keys and values in turn. For a record's copy, LINKS and each link's name, kind and record follow. */
+/** Keys and values in turn. For a record's copy, LINKS and each link's name and parts follow. */
 export const properties: Shape<Record<PropertyKey, unknown>> = {
   create: (like) => (Object.getPrototypeOf(like) ? {} : Object.create(null)),
   read: (value) => {
@@ -73,9 +73,14 @@ export const properties: Shape<Record<PropertyKey, unknown>> = {
     }
     if (i === contents.length) return
     const links = new Map<string, Link>()
-    for (i++; i < contents.length; i += 3) {
-      const [name, kind, record] = contents.slice(i, i + 3) as [string, Link['kind'], object]
-      links.set(name, { record, kind, value: kind === 'lazy' ? undefined : value[name] })
+    for (i++; i < contents.length; i += 4) {
+      const [name, kind, record, held] = contents.slice(i) as [
+        string,
+        Link['kind'],
+        object,
+        unknown,
+      ]
+      links.set(name, { record, kind, value: held })
     }
     link(value, links)
   },
@@ -89,7 +94,7 @@ function readCopy(copy: object, keys: PropertyKey[], links: ReadonlyMap<string, 
     contents.push(key, link ? link.value : Reflect.get(copy, key))
   }
   contents.push(LINKS)
-  for (const [name, { kind, record }] of links) contents.push(name, kind, record)
+  for (const [name, { kind, record, value }] of links) contents.push(name, kind, record, value)
   return contents
 }
 

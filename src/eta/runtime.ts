@@ -105,6 +105,13 @@ export class Runtime {
     return result
   }
 
+  /** The write to `object` follows at once. */
+  assigning(site: Site, object: unknown, value: unknown): unknown {
+    const membrane = this.#membrane
+    if (handleOf(object)?.host === membrane) membrane.calls.assigned = site.literals![0]
+    return value
+  }
+
   wrote<T>([object, key]: unknown[], result: T): T {
     if (!isObject(object)) return result
     const { twins, unproxied } = this.#membrane

@@ -1,5 +1,6 @@
 import { isObject, isPlainObject, type AnyFunction } from '../core/values.js'
 import { factsOf } from '../syntax/functions.js'
+import type { Literal } from '../syntax/literals.js'
 import { isIterator } from './built-ins.js'
 import type { ClassFields } from './class-fields.js'
 import type { Copying } from './copying.js'
@@ -7,16 +8,15 @@ import { handleOf, type Change, type Handle, type HandleCalls } from './handle.j
 import type { Hints } from './hints.js'
 import type { CallbackHost } from './sharing/callbacks.js'
 import { hasHiddenState } from './sharing/pictures.js'
-import type { Literal, Literals } from './sharing/literals.js'
 import type { Receivers } from './sharing/receivers.js'
 import type { Twins } from './sharing/twins.js'
+import { showRealDate } from './stand-ins.js'
 import { Writes } from './writes.js'
 
 /** What calls need of the membrane. */
 interface Membrane extends CallbackHost {
   readonly twins: Twins
   readonly copying: Copying
-  readonly literals: Literals
   readonly receivers: Receivers
   readonly classFields: ClassFields
   readonly isOrdinary: boolean
@@ -28,6 +28,8 @@ const NOTHING: unknown[] = []
 /** The steps in which outside code runs. Around each, what the two sides share is brought in step. */
 export class Calls implements HandleCalls {
   readonly writes = new Writes()
+  /** The outline of the value that the template is about to assign, if that is a literal. */
+  assigned: Literal | undefined
   readonly #membrane: Membrane
   readonly #hints: Hints | undefined
   /** The arguments of the call that is about to be a step. The journal keeps only their contents. */
@@ -49,11 +51,7 @@ export class Calls implements HandleCalls {
     const { real } = fn
     const self = this.#receiverFor(fn, receiver)
     const detail = [real, self]
-    for (let i = 0; i < args.length; i++) {
-      const literal = journal.outside ? undefined : literals?.[i]
-      if (literal) membrane.literals.handOver(args[i] as Record<string, unknown>, literal, detail)
-      else detail.push((args[i] = membrane.toOutside(args[i])))
-    }
+    this.#handOver(args, literals, detail)
     if (journal.outside) return membrane.toTemplate(Reflect.apply(real as AnyFunction, self, args))
 
     const end = journal.position + 1
@@ -61,8 +59,10 @@ export class Calls implements HandleCalls {
     this.#args = args
     const result = journal.step(this.#call, isObject(self) ? self : real, detail)
     // Callbacks that only looked, as those of a filter, need not run again.
+    // Within a callback this step may be performed anew, and would then miss their entries.
     const isTraceless = journal.position > end && traces === journal.traces + twins.uses
-    if (isTraceless && membrane.isOrdinary && journal.isLive) journal.dropFrom(end)
+    const mayDrop = membrane.isOrdinary && journal.isLive && !journal.isInStep
+    if (isTraceless && mayDrop) journal.dropFrom(end)
     return membrane.receive(result, Array.isArray(self))
   }
 
@@ -77,9 +77,13 @@ export class Calls implements HandleCalls {
 
   change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean {
     const membrane = this.#membrane
-    const args = values.map((value) => membrane.toOutside(value))
-    if (membrane.journal.outside) return operation(real, key, ...args)
-    return membrane.journal.step(this.#change, real, [operation, key, ...args])
+    const literal = this.assigned
+    this.assigned = undefined
+    const detail = [operation, key]
+    this.#handOver(values, [literal], detail)
+    if (membrane.journal.outside) return operation(real, key, ...values)
+    this.#args = values
+    return membrane.journal.step(this.#change, real, detail)
   }
 
   /** Within the step of a read. */
@@ -87,11 +91,25 @@ export class Calls implements HandleCalls {
     return this.#runOutside(Reflect.get, undefined, [real, key], NOTHING, real)
   }
 
+  /** Converts `args` in place, and adds to `detail` what the next run must match. */
+  #handOver(
+    args: unknown[],
+    literals: (Literal | undefined)[] | undefined,
+    detail: unknown[],
+  ): void {
+    const membrane = this.#membrane
+    for (let i = 0; i < args.length; i++) {
+      const literal = membrane.journal.outside ? undefined : literals?.[i]
+      if (literal) membrane.literals.handOver(args[i], literal, detail)
+      else detail.push((args[i] = membrane.toOutside(args[i])))
+    }
+  }
+
   #receiverFor(fn: Handle, receiver: unknown): unknown {
     const membrane = this.#membrane
+    if (!(fn.usesThis ??= factsOf(fn.real).usesThis)) return undefined
     const real = handleOf(receiver)?.real
     if (real) return real
-    if (!(fn.usesThis ??= factsOf(fn.real).usesThis)) return undefined
     const isContext =
       isPlainObject(receiver) ||
       (isObject(receiver) && typeof receiver === 'object' && !hasHiddenState(receiver))
@@ -112,20 +130,23 @@ export class Calls implements HandleCalls {
     classFields.uncover()
     unproxied.crossOut()
     const outer = twins.count > 0 ? twins.watch.beginCall(given, taker) : undefined
+    const wasReal = showRealDate(true)
     let result: unknown
     try {
       return (result = Reflect.apply(fn, receiver, args))
     } finally {
+      showRealDate(wasReal)
       if (outer) twins.watch.endCall(outer, result)
       if (!journal.stop) unproxied.crossIn()
     }
   }
 
-  readonly #change = (real: object, [operation, key, ...values]: unknown[]): boolean => {
+  readonly #change = (real: object, [operation, key, ...given]: unknown[]): boolean => {
+    const values = this.#args
     this.#membrane.copying.beforeWrite(real, key as PropertyKey)
     this.writes.note(real, key as PropertyKey)
     const args = [real, key, ...values]
-    return this.#runOutside(operation as Change, undefined, args, values, real) as boolean
+    return this.#runOutside(operation as Change, undefined, args, given, real) as boolean
   }
 
   readonly #construct = (fn: object, args: unknown[]): unknown =>

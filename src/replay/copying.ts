@@ -15,8 +15,11 @@ import type { ClassFields } from './class-fields.js'
 import { handleOf, type HandleHost } from './handle.js'
 
 type Membrane = HandleHost & { readonly classFields: ClassFields }
-type Load = (record: object, field: Field) => void
 type Data = Record<PropertyKey, unknown>
+
+export interface Loader {
+  load(record: object, field: Field): void
+}
 
 /** What goes into a copy, in order: an object from `Copying.source`, or a key that is written out. */
 export type Part = unknown
@@ -28,29 +31,32 @@ function linksOfRecord(real: object, classFields: ClassFields): Links | undefine
   if (!fields) return linksOf(real)
   const links = new Map<string, Link>()
   for (const name of fields.keys()) {
-    const value: unknown = isListed.call(real, name) ? Reflect.get(real, name) : undefined
+    const value: unknown = isListed.call(real, name)
+      ? Reflect.get(real, name)
+      : ownValue(real, name)
     const isKey = isListed.call(real, name) || classFields.isSwapped(real, name)
-    const kind = value !== undefined ? 'held' : isKey ? 'blank' : 'lazy'
+    const kind = !isKey ? 'lazy' : value === undefined ? 'blank' : 'held'
     links.set(name, { record: real, kind, value })
   }
   return links
 }
 
-/** A getter has to be a step of its own, since a miss in a later one would call it again. */
-function plainData(real: object): object | undefined {
-  return Object.keys(real).some((key) => getterOf(real, key)) ? undefined : { ...real }
+/** The contents of `{ ...real }`. */
+function readSpread(real: object): unknown[] {
+  const isSimple = isPlainObject(real) && Object.getOwnPropertySymbols(real).length === 0
+  return isSimple ? listProperties(real) : properties.read({ ...real })
 }
 
 /** Makes the copies that a template takes of a record answer for its relations and preludes. */
 export class Copying {
   readonly #membrane: Membrane
   readonly #isDevelopment: boolean
-  readonly #load: Load
+  readonly #loader: Loader
   readonly #copied = new Set<object>()
   #converted: { contents: unknown[]; data: object } | undefined
 
-  constructor(membrane: Membrane, isDevelopment: boolean, load: Load) {
-    this.#load = load
+  constructor(membrane: Membrane, isDevelopment: boolean, loader: Loader) {
+    this.#loader = loader
     this.#membrane = membrane
     this.#isDevelopment = isDevelopment
   }
@@ -80,15 +86,15 @@ export class Copying {
       const links = linksOf(value)
       return links ? withLinks(dataOf(value, links), { links }) : value
     }
-    const data = this.#membrane.look(this.#plainData, real, undefined)
-    return withLinks(data ? this.#convert(data) : { ...value }, this.linksOf(real))
+    const contents = this.#membrane.look(this.#readData, real, undefined)
+    return withLinks(contents ? this.#convert(contents) : { ...value }, this.linksOf(real))
   }
 
   /** Before a write to a record: its copies must keep what the name stood for until then. */
   beforeWrite(real: object, key: PropertyKey): void {
     const field = this.#copied.has(real) ? fieldsOf(real)?.get(key as string) : undefined
     if (field && field.type !== 'method' && ownValue(real, key) === undefined) {
-      this.#load(real, field)
+      this.#loader.load(real, field)
     }
   }
 
@@ -151,10 +157,13 @@ export class Copying {
     return target
   }
 
-  #convert(data: object): object {
-    const copy: Data = { ...data }
-    for (const key of ownKeys(copy)) copy[key] = this.#membrane.toTemplate(copy[key])
-    return copy
+  #convert(contents: unknown[]): Data {
+    const data = {}
+    properties.write(
+      data,
+      contents.map((value) => this.#membrane.toTemplate(value)),
+    )
+    return data
   }
 
   /** Each partial of a loop inherits the same locals, so their last copy serves while it is true. */
@@ -163,23 +172,23 @@ export class Copying {
     if (!real || fieldsOf(real) || Object.hasOwn(real, LINKS)) return this.source(locals)
     const contents = this.#membrane.look(this.#readLocals, real, undefined)
     if (this.#converted?.contents === contents) return this.#converted.data
-    const data = {}
-    const converted = contents.map((value) => this.#membrane.toTemplate(value))
-    properties.write(data, converted)
-    const lasts = converted.every((value) => !isObject(value) || handleOf(value))
+    const data = this.#convert(contents)
+    const lasts = ownKeys(data).every((key) => !isObject(data[key]) || handleOf(data[key]))
     if (lasts) this.#converted = { contents, data }
     return data
   }
 
   readonly #readLocals = (real: object): unknown[] => {
-    const isSimple = isPlainObject(real) && Object.getOwnPropertySymbols(real).length === 0
-    const contents = isSimple ? listProperties(real) : properties.read({ ...real })
+    const contents = readSpread(real)
     const last = this.#converted?.contents
     return last && isSame(last, contents) ? last : contents
   }
 
-  readonly #plainData = (real: object): object | undefined =>
-    this.#membrane.classFields.hasSwapped(real) ? undefined : plainData(real)
+  /** A getter has to be a step of its own, since a miss in a later one would call it again. */
+  readonly #readData = (real: object): unknown[] | undefined => {
+    const hasGetters = Object.keys(real).some((key) => getterOf(real, key))
+    return hasGetters || this.#membrane.classFields.hasSwapped(real) ? undefined : readSpread(real)
+  }
 
   readonly #links = (real: object): Links | undefined =>
     linksOfRecord(real, this.#membrane.classFields)

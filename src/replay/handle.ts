@@ -3,7 +3,7 @@ import { LINKS } from '../core/copies.js'
 import type { Entry } from '../core/entries.js'
 import { dataProperty, isObject } from '../core/values.js'
 import type { Operation } from './log.js'
-import type { Literal } from './sharing/literals.js'
+import type { Literal } from '../syntax/literals.js'
 
 /** What the traps need of the membrane. Values are converted on their way in and out. */
 export interface HandleHost {

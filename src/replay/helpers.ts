@@ -1,6 +1,7 @@
+import { linksOf } from '../core/copies.js'
 import { describe, inTemplate, PreludeError } from '../core/errors.js'
 import { advance, loadPaths, parsePaths, recordsIn } from '../core/paths.js'
-import { isIterable, isThenable } from '../core/values.js'
+import { isIterable, isObject, isThenable } from '../core/values.js'
 import { handleOf, realOf } from './handle.js'
 import type { Bookmark } from './journal.js'
 import type { Render } from './render.js'
@@ -36,10 +37,16 @@ export function eachWithPrelude(render: Render, records: unknown, callback: unkn
   collect(render, 'eachWithPrelude', records).forEach((record, index) => callback(record, index))
 }
 
+/** A copy stands for its records too. */
+function withCopied(entry: unknown): unknown[] {
+  const links = isObject(entry) && !handleOf(entry) ? linksOf(entry) : undefined
+  return [entry, ...new Set([...(links?.values() ?? [])].map(({ record }) => record))]
+}
+
 export function preload(render: Render, records: unknown, what: unknown): void {
   const { journal, membrane, registry } = render
   const entries = isIterable(realOf(records)) ? collect(render, 'preload', records) : [records]
-  const given = entries.map((entry) => membrane.toOutside(entry))
+  const given = entries.flatMap(withCopied).map((entry) => membrane.toOutside(entry))
   const wanted = membrane.toOutside(what)
   const turn = journal.step(newTurn, preload, [wanted])
   if (turn.isDone) return
@@ -69,7 +76,7 @@ export function once(render: Render, fn: unknown): unknown {
   const turn = journal.step(firstResult, once, undefined)
   if (!turn.kept) {
     const twins = membrane.twins.count
-    const value = membrane.disown<unknown>(fn())
+    const value = membrane.disown(membrane.unproxied.unrepeated(fn as () => unknown))
     if (journal.stop) throw journal.stop
     membrane.twins.disownSince(twins)
     turn.kept = { value, end: journal.bookmark() }

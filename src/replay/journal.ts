@@ -1,9 +1,7 @@
-import { isDeepStrictEqual } from 'node:util'
-import { shapeOf } from '../core/shapes.js'
-import { abandon, isObject } from '../core/values.js'
+import { abandon } from '../core/values.js'
 import { Log, type Operation } from './log.js'
 import { Readings } from './readings.js'
-import { hasHiddenState } from './sharing/pictures.js'
+import { Reborn } from './reborn.js'
 
 /** The result of a step that has not finished, or that a miss interrupted. */
 const OPEN = Symbol('open')
@@ -42,10 +40,6 @@ export interface JournalHost {
  * During a step, the outside may call back into the template. Such a *visit* is recorded after
  * its step, followed by the steps that the callback takes. Replaying the step replays its visits,
  * so the callback runs again but the outside code does not.
- *
- * Only a step that a miss interrupted is performed twice. Its second attempt may hand its callback
- * new objects, such as a form builder. Those are *reborn*: steps on them are performed again too,
- * since the new object has seen none of them.
  */
 export class Journal {
   /** The index of the next step. */
@@ -63,7 +57,7 @@ export class Journal {
   #current = -1
   #visit = new Visit(-1)
   #taken = 0
-  #reborn = new Map<unknown, unknown>()
+  readonly #reborn = new Reborn()
 
   constructor(host: JournalHost) {
     this.#host = host
@@ -93,7 +87,7 @@ export class Journal {
     this.isRunning = true
     this.outside = false
     this.stop = undefined
-    if (this.#reborn.size > 0) this.#reborn = new Map()
+    this.#reborn.clear()
   }
 
   /** Checks that a finished run took every recorded step. */
@@ -127,7 +121,7 @@ export class Journal {
     this.stop = undefined
     this.#log = new Log()
     this.#readings = new Readings()
-    this.#reborn = new Map()
+    this.#reborn.clear()
   }
 
   step<S, D, R>(operation: Operation<S, D, R>, subject: S, detail: D): R {
@@ -156,7 +150,7 @@ export class Journal {
       log.append(operation, subject, detail, this.#visit)
     } else {
       if (log.operation(at) !== operation || log.subject(at) !== subject) this.#depart(at)
-      ;(log.detail(at) as unknown[]).forEach((old, index) => this.#rebirth(old, detail[index]))
+      ;(log.detail(at) as unknown[]).forEach((old, index) => this.#reborn.pair(old, detail[index]))
       log.replace(at, subject, detail)
     }
     this.outside = false
@@ -225,7 +219,12 @@ export class Journal {
     const recorded = log.result(at)
     if (log.operation(at) !== operation) this.#depart(at)
     if (log.subject(at) !== subject) return this.#redo(at, operation, subject, detail)
-    if (log.detail(at) !== detail && !this.#matches(log.detail(at), detail, false)) this.#depart(at)
+    if (
+      log.detail(at) !== detail &&
+      !this.#reborn.matches(log.detail(at), detail, { result: recorded })
+    ) {
+      this.#depart(at)
+    }
     if (recorded === OPEN) return this.#perform(at, operation, subject, detail)
     this.#replayVisits(at)
     if (recorded instanceof Thrown) throw this.#host.reveal(recorded.error)
@@ -234,14 +233,13 @@ export class Journal {
 
   #redo<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
     const log = this.#log
-    const isReborn =
-      this.#reborn.has(log.subject(at)) && this.#reborn.get(log.subject(at)) === subject
-    if (!isReborn || !this.#matches(log.detail(at), detail, true)) this.#depart(at)
+    const isReborn = this.#reborn.is(log.subject(at), subject)
+    if (!isReborn || !this.#reborn.matches(log.detail(at), detail)) this.#depart(at)
     const old = log.result(at)
     log.replace(at, subject, detail)
     log.setResult(at, OPEN)
     const result = this.#perform(at, operation, subject, detail)
-    this.#rebirth(old, result)
+    this.#reborn.pair(old, result)
     return result
   }
 
@@ -262,30 +260,7 @@ export class Journal {
     }
   }
 
-  #rebirth(old: unknown, fresh: unknown): void {
-    if (old !== fresh && isObject(old)) this.#reborn.set(old, fresh)
-  }
-
-  /** A reborn argument matches in a step that is redone, or if all its state is equal. */
-  #matches(recorded: unknown, detail: unknown, isRedone: boolean): boolean {
-    if (!Array.isArray(recorded) || !Array.isArray(detail)) return Object.is(recorded, detail)
-    if (recorded.length !== detail.length) return false
-    for (let i = 0; i < recorded.length; i++) {
-      const old: unknown = recorded[i]
-      if (Object.is(old, detail[i])) continue
-      if (!this.#reborn.has(old) || this.#reborn.get(old) !== detail[i]) return false
-      if (!isRedone && !isAlike(old as object, detail[i])) return false
-      // The next run compares with this run's objects.
-      recorded[i] = detail[i]
-    }
-    return true
-  }
-
   #depart(at: number): never {
     return this.#host.depart(this.#log.subject(at), this.#log.detail(at), this.isInStep)
   }
-}
-
-function isAlike(old: object, fresh: unknown): boolean {
-  return (shapeOf(old) !== undefined || !hasHiddenState(old)) && isDeepStrictEqual(old, fresh)
 }

@@ -14,7 +14,7 @@ export class Log {
   readonly #chunks: unknown[][] = []
 
   append(operation: unknown, subject: unknown, detail: unknown, result: unknown): void {
-    const chunk = (this.#chunks[this.length >> CHUNK_BITS] ??= [])
+    const chunk = this.#chunks[this.length >> CHUNK_BITS] ?? this.#grow()
     const index = (this.length++ & CHUNK_MASK) * WIDTH
     chunk[index] = operation
     chunk[index + 1] = subject
@@ -45,6 +45,13 @@ export class Log {
 
   setResult(at: number, result: unknown): void {
     this.#chunks[at >> CHUNK_BITS]![(at & CHUNK_MASK) * WIDTH + 3] = result
+  }
+
+  /** Most renders need only a part of the first chunk. Any other is made at its full size. */
+  #grow(): unknown[] {
+    const chunk = this.#chunks.length === 0 ? [] : new Array<unknown>(WIDTH << CHUNK_BITS)
+    this.#chunks.push(chunk)
+    return chunk
   }
 
   replace(at: number, subject: unknown, detail: unknown): void {

@@ -2,13 +2,13 @@ import { inheritedProperty, isFieldGetter } from '../core/accessors.js'
 import type { Collections } from '../core/collections.js'
 import { Entries, type Entry } from '../core/entries.js'
 import { PreludeError } from '../core/errors.js'
-import { fieldsOf, labelOf, type Field } from '../core/fields.js'
+import { fieldsOf, labelOf } from '../core/fields.js'
 import { copyData, shapeOf } from '../core/shapes.js'
 import { getterOf, isObject, ownValue } from '../core/values.js'
 import { isGlobalClass, isUnproxyable, templateSideMethods } from './built-ins.js'
 import { Calls } from './calls.js'
 import { ClassFields } from './class-fields.js'
-import { Copying } from './copying.js'
+import { Copying, type Loader } from './copying.js'
 import { Handle, handleOf, type HandleHost } from './handle.js'
 import type { Hints } from './hints.js'
 import type { Journal } from './journal.js'
@@ -19,6 +19,7 @@ import { Literals } from './sharing/literals.js'
 import { Receivers } from './sharing/receivers.js'
 import type { Twin } from './sharing/twin.js'
 import { Twins } from './sharing/twins.js'
+import { dateFor, isDateReplaced } from './stand-ins.js'
 import { Unproxied } from './unproxied.js'
 
 /** What the membrane needs of its render. */
@@ -28,8 +29,7 @@ export interface MembraneHost {
   readonly hints: Hints | undefined
   /** Whether relations and preludes pass for own properties. */
   readonly hasOwnFields: boolean
-  /** Stops the run, unless the value is loaded already or may not be. */
-  load(record: object, field: Field): void
+  readonly reads: Loader
   refuse(problem: string): never
   sourceOf(fn: object): string
 }
@@ -78,7 +78,7 @@ export class Membrane implements HandleHost, CallbackHost {
     this.sections = new Sections(this.journal)
     this.twins = new Twins(this, this.sections)
     this.unproxied = new Unproxied(this.journal)
-    this.copying = new Copying(this, host.hints !== undefined, host.load.bind(host))
+    this.copying = new Copying(this, host.hints !== undefined, host.reads)
     this.classFields = new ClassFields(collections.hidden)
     this.calls = new Calls(this, host.hints)
   }
@@ -128,9 +128,8 @@ export class Membrane implements HandleHost, CallbackHost {
     if (!isObject(value)) return value
     const handle = handleOf(value)
     if (handle) return handle.real
-    if (typeof value === 'function' ? isGlobalClass(value) : this.unproxied.touch(value)) {
-      return value
-    }
+    if (typeof value === 'function' && isGlobalClass(value)) return dateFor('real', value)
+    if (this.unproxied.touch(value)) return value
     // Code that runs outside and holds a proxy, as what `once` made may, has objects of its own.
     if (this.journal.outside) return this.twins.ofInside(value)?.outside ?? this.disown(value)
     return this.twins.share(value)
@@ -179,7 +178,8 @@ export class Membrane implements HandleHost, CallbackHost {
     if (own) return own
     if (!found && handleOf(value)?.host === this) return value
     if (typeof value === 'function') {
-      const direct = templateSideMethods.get(value) ?? (isGlobalClass(value) ? value : undefined)
+      const type = dateFor('standIn', value)
+      const direct = templateSideMethods.get(value) ?? (isGlobalClass(type) ? type : undefined)
       if (direct) return direct
     } else if (this.literals.isOwn(value) && shapeOf(value)) {
       if (this.journal.outside) return value
@@ -198,7 +198,8 @@ export class Membrane implements HandleHost, CallbackHost {
 
   /** Whether a getter could see or change something that has to be prepared for it. */
   get #isSharing(): boolean {
-    return this.twins.watch.isUsed || this.unproxied.isUsed || this.classFields.isPending
+    const { twins, unproxied, classFields } = this
+    return twins.watch.isUsed || unproxied.isUsed || classFields.isPending || isDateReplaced()
   }
 
   readonly #describe = (real: object, key: PropertyKey): PropertyDescriptor | undefined => {

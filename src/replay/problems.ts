@@ -64,6 +64,13 @@ export function closureAsArgument(field: Field): string {
   )
 }
 
+export function assignedAfterCopy(field: Field): string {
+  return (
+    `read ${labelOf(field)} from a copy, and a helper has assigned it on the record since. ` +
+    'Read it before that call, or load it with preload() before you copy'
+  )
+}
+
 export function notSynchronous(): PreludeError {
   return new PreludeError(
     'run() needs a synchronous function, but it returned a promise. ' +

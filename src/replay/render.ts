@@ -1,24 +1,17 @@
 import { performance } from 'node:perf_hooks'
-import type { Reader } from '../core/accessors.js'
 import type { BatchRequest } from '../core/batch.js'
-import type { Link } from '../core/copies.js'
+import type { Entries } from '../core/entries.js'
 import { placeAt, PreludeError, type Line } from '../core/errors.js'
-import { MISSING, type Entries } from '../core/entries.js'
-import { fieldsOf, labelOf, type Field } from '../core/fields.js'
-import { findPreloaded } from '../core/preloaded.js'
-import { settled, type Registry } from '../core/registry.js'
+import type { Registry } from '../core/registry.js'
 import { notify, renderChannel, traced, type Report } from '../core/report.js'
 import { Failure } from '../core/results.js'
-import { copyData } from '../core/shapes.js'
-import type { Slot } from '../core/slot.js'
-import { abandon, type AnyFunction } from '../core/values.js'
+import { abandon } from '../core/values.js'
 import { isDevelopment } from '../core/warnings.js'
-import { Failures } from './failures.js'
-import { realOf } from './handle.js'
 import { Hints } from './hints.js'
 import { Journal, type JournalHost } from './journal.js'
 import { Membrane, type MembraneHost } from './membrane.js'
-import { closureAsArgument, departure, notLoadedUnderStrict, overrun, refusal } from './problems.js'
+import { departure, overrun, refusal } from './problems.js'
+import { Reads } from './reads.js'
 import { Runs } from './runs.js'
 
 /** The journal may hold this many steps, or 32 for each of `maxRecords`: about 250 MB. */
@@ -34,8 +27,9 @@ class Stop {
 }
 
 /** Runs a synchronous template again and again, loading what it misses, until it finishes. */
-export class Render implements Reader, JournalHost, MembraneHost {
+export class Render implements JournalHost, MembraneHost {
   readonly journal: Journal = new Journal(this)
+  readonly reads: Reads = new Reads(this)
   readonly membrane: Membrane
   readonly runs: Runs
   readonly report: Report
@@ -54,7 +48,6 @@ export class Render implements Reader, JournalHost, MembraneHost {
   #waiting: Promise<void> | undefined
   #lastMiss = 'a prelude'
   #fatal: { error: unknown } | undefined
-  readonly #failures = new Failures()
 
   /** A registry that serves several renders cannot hold their proxies, so each brings `entries`. */
   constructor(
@@ -104,61 +97,6 @@ export class Render implements Reader, JournalHost, MembraneHost {
       this.membrane.release()
       if (onReport) void notify('onReport', onReport, report)
     }
-  }
-
-  read(record: object, field: Field, args: readonly unknown[]): unknown {
-    const { journal, membrane, registry } = this
-    if (journal.stop) throw journal.stop
-    if (!journal.outside) {
-      // The template reached a real record without its locals. The read is a step all the same.
-      const proxy = membrane.toTemplate(record) as Record<string, (...args: unknown[]) => unknown>
-      return field.type === 'method' ? proxy[field.name]!(...args) : proxy[field.name]
-    }
-    const slot = registry.slot(field, args)
-    const value = registry.peek(record, slot)
-    if (value === MISSING) return this.#miss(record, slot, args)
-    if (!(value instanceof Failure)) return value
-    if (this.#failures.note(value.error, field, this.template, this.locate?.())) throw value.error
-    return this.fail(this.#failures.explain(value.error))
-  }
-
-  follow({ record, kind, value }: Link, name: string, isInert: boolean): unknown {
-    const { journal, membrane } = this
-    const real = realOf(record) as object
-    const field = fieldsOf(real)!.get(name)!
-    if (kind === 'shadowed') {
-      this.hints?.shadowed(field)
-      return value
-    }
-    if (isInert) return undefined
-    if (field.type === 'method') {
-      const receiver = (journal.outside ? real : record) as Record<string, AnyFunction>
-      return (...args: never[]) => receiver[name]!(...args)
-    }
-    if (journal.outside) return this.#readCopied(real, field)
-    return membrane.toTemplate(journal.step(this.#readCopied, real, field))
-  }
-
-  load(record: object, field: Field): void {
-    const { registry } = this
-    if (field.type === 'relation' && registry.settings.strict) return
-    const slot = registry.slot(field, [])
-    if (registry.peek(record, slot) === MISSING) this.#miss(record, slot, [])
-  }
-
-  readonly #readCopied = (record: object, field: Field): unknown => {
-    const { registry } = this
-    const isRefused = field.type === 'relation' && registry.settings.strict
-    if (!isRefused || registry.peek(record, registry.slot(field, [])) !== MISSING) {
-      return this.read(record, field, [])
-    }
-    this.hints?.unloadedInCopy(field)
-    return undefined
-  }
-
-  preloaded(record: object, field: Field): unknown {
-    const kept = findPreloaded(record, field.name, '')
-    return kept?.stamp === this.registry.stamp ? kept.value : undefined
   }
 
   /** Stops the run. The next one starts when the loading that `start` begins has ended. */
@@ -230,29 +168,11 @@ export class Render implements Reader, JournalHost, MembraneHost {
       await this.#waiting
       if (this.#fatal) throw this.#fatal.error
       if (!journal.stop) {
-        if (outcome instanceof Failure) throw this.#failures.explain(outcome.error)
+        if (outcome instanceof Failure) throw this.reads.failures.explain(outcome.error)
         registry.nPlusOne.report()
         return outcome as T
       }
       this.runs.checkDrift()
     }
-  }
-
-  #miss(record: object, slot: Slot, args: readonly unknown[]): never {
-    const { field } = slot
-    if (field.type === 'relation' && this.registry.settings.strict) {
-      this.fail(notLoadedUnderStrict(this.template, field))
-    }
-    if (args.length > 0) {
-      // The copy is of no use. Making it visits every object in the arguments.
-      copyData(args, (arg) =>
-        typeof arg === 'function' && this.membrane.twinOf(arg)
-          ? this.refuse(closureAsArgument(field))
-          : undefined,
-      )
-    }
-    return this.suspend(labelOf(field), () =>
-      settled(this.registry.request(record, slot, args, this.request)),
-    )
   }
 }

@@ -12,7 +12,8 @@ export interface Restart {
   run(): unknown
 }
 
-interface RunHost extends Reader {
+interface RunHost {
+  readonly reads: Reader
   fail(error: unknown): never
 }
 
@@ -75,13 +76,13 @@ export class Runs {
     journal.rewind(position)
     sections.beginRun()
     unproxied.rewind()
-    const outcome = withReader(this.#host, () => this.standIns.during(() => attempt(run)))
+    const outcome = withReader(this.#host.reads, () => this.standIns.during(() => attempt(run)))
     if (!journal.stop) unproxied.settle(false)
     journal.pause()
     classFields.restore()
     unproxied.pause()
     calls.writes.pause()
-    if (journal.stop || !(outcome instanceof Failure)) twins.verifyOutsides()
+    twins.verifyOutsides()
     return outcome
   }
 

@@ -43,7 +43,8 @@ export class Unproxied {
   readonly #all = new Map<object, Held>()
   readonly #watched: Held[] = []
   #calls = 0
-  #hasChanged = false
+  /** One entry for each change. */
+  readonly #changed: object[] = []
   /** One that no run can bring to its state again. */
   #lost: object | undefined
 
@@ -58,7 +59,7 @@ export class Unproxied {
   /** Whether any has changed so far. From then on, a part of a run cannot be skipped. */
   get hasChanged(): boolean {
     if (!this.#journal.stop) this.#takeTemplateChanges()
-    return this.#hasChanged
+    return this.#changed.length > 0
   }
 
   /** The template gets this value from outside. */
@@ -89,6 +90,16 @@ export class Unproxied {
     if (!held?.canRewind || !this.#journal.isLive || this.#journal.stop) return
     if (held.leftAt >= 0) held.leftAt = this.#calls
     this.#account(held)
+  }
+
+  /** Runs template code that later runs skip, and whose changes they would therefore lack. */
+  unrepeated<T>(code: () => T): T {
+    this.#takeTemplateChanges()
+    const changes = this.#changed.length
+    const result = code()
+    this.#takeTemplateChanges()
+    this.#lost ??= this.#changed[changes]
+    return result
   }
 
   /** Before outside code runs. */
@@ -154,6 +165,6 @@ export class Unproxied {
       this.#lost ??= held.object
     }
     held.known = stateOf(held.object)
-    this.#hasChanged = true
+    this.#changed.push(held.object)
   }
 }

@@ -1,7 +1,8 @@
 import type { AnyNode } from 'acorn'
+import { literalOf, type Literal } from './literals.js'
 import { resolveNames } from './names.js'
 import { cachedByText } from './text-cache.js'
-import { contains, isFunction, keyOf, ownerOfThis, parseExpression, walk } from './tree.js'
+import { contains, isFunction, keyOf, ownerOfThis, parseExpression, unwrap, walk } from './tree.js'
 
 /** What a function's source proves about it. Where it proves nothing, the worst is assumed. */
 export interface Facts {
@@ -13,6 +14,8 @@ export interface Facts {
   calls: ReadonlySet<string>
   /** It neither assigns nor calls. */
   onlyLooks: boolean
+  /** The literal that is its whole body. */
+  result: Literal | undefined
   /** For a class: its instances have state that is no property. */
   hasPrivateState: boolean
 }
@@ -23,6 +26,7 @@ const UNKNOWN: Facts = {
   captures: undefined,
   calls: new Set(),
   onlyLooks: false,
+  result: undefined,
   hasPrivateState: true,
 }
 const BOUND: Facts = { ...UNKNOWN, usesThis: false }
@@ -67,6 +71,7 @@ function analyse(source: string): Facts {
     captures,
     calls: new Set(called.map(({ node }) => node.name)),
     onlyLooks: isFunction(tree) && !tree.generator && !contains(tree, mayAct),
+    result: isFunction(tree) && !tree.async ? literalOf(unwrap(tree.body)) : undefined,
     hasPrivateState: contains(tree, isPrivateState),
   }
 }

@@ -156,3 +156,10 @@ describe('a copy shows only columns, and making or passing it loads nothing', ()
     expect((await lazy(source)).html).toBe(`[${json},${json}]`)
   })
 })
+
+it('preload takes copies for their records', async () => {
+  const source =
+    '<% const rows = it.posts.map((post) => ({ ...post })); preload(rows, "author") %><%= rows.map((row) => row.author.id) %>'
+  const { html, tables } = await lazy(source, { options: { strict: true } })
+  expect([html, tables, warnings]).toEqual(['1,2,3,1,2', ['users'], []])
+})

@@ -38,6 +38,7 @@ function locals() {
     log: (value) => void state.log.push(show(value)),
     show,
     same: (value) => value,
+    hide: (post) => (post.author = null),
     clone: (value) => show([structuredClone(value), deserialize(serialize(value))]),
     format: (date) => date.format('YYYY-MM-DD'),
     money: (amount) => amount.toFixed(2),
@@ -67,6 +68,8 @@ describe('a template changes rows that it gave a helper', () => {
   ])('%s', (part) => expectPlain(`${ROWS}${part}<%= it.sumBy(rows, "n") + it.show(rows) %>`, setup))
 })
 
+const TYPES = new Map([[Date, 'date']])
+
 describe('with no global in sight', () => {
   const plainLocals = () => ({
     ...locals(),
@@ -75,6 +78,13 @@ describe('with no global in sight', () => {
     numberAll() {
       this.number(this.list)
     },
+    form: (body) => body({ select: (list, label) => list.map((item) => label(item)).join() }),
+    tab: (body) => body({ names: ['a'], size: { x: 1 } }),
+    tree: (list, make) => list.map((item) => make(item)).map((row) => ((row.kids = []), row)),
+    mark: (post) => post.classes.push('on'),
+    typeOf: (value) => TYPES.get(value.constructor),
+    type: Date,
+    label: (fn) => fn.label,
     days: (visit) => [1, 2].map((n) => visit(dayjs(n * 864e5))).join(),
   })
   it.each([
@@ -83,6 +93,13 @@ describe('with no global in sight', () => {
     '<% it.list.push({ n: 1 }) %><%= Object.isFrozen(Object.freeze(it.list[0])) %>',
     '<% let n = 0; const o = { get next() { return ++n } }; it._.times(3, () => o.next); it.posts[0].author %><%= n %>',
     '<%= it._.filter(it.posts, (post) => post.author.id > 1).length + it.posts[0].tags.length %>',
+    '<%= it.form((f) => f.select(it.posts, (post) => post.title) + it.posts[0].author.name) %>',
+    '<%= it.tab((tab) => ({ ...tab }).names.length + Object.assign({}, tab).size.x + it.posts[0].author.name) %>',
+    '<%= it.tree(it.posts, (post) => ({ by: post.author.id })).map((row) => row.kids.length + row.by) %>',
+    eachPost('post.classes = []', '1') + eachPost('it.mark(post)', 'post.classes'),
+    '<%= [it.typeOf(new Date(0)), it.typeOf(it.day), it.type === Date, it.same(Date) === Date] %>',
+    '<% const f = () => {}; f.label = "a" %><%= it.label(f) + it.posts[0].author.id %><% f.label = "b" %><%= it.label(f) %>',
+    eachPost('post.score = post.score + 1', '({ ...post }).score + it._.get({ ...post }, "score")'),
     '<%= it.days((day) => it.format(day) + it.posts[0].author.name) %>',
   ])('%s', (part) => expectPlain(part, { locals: plainLocals }))
 })
@@ -257,6 +274,11 @@ it.each([
   [
     `${ROWS}${eachPost('const other = {}; it.keep(other)', '1')}<% with (rows[0]) n = 5 %>`,
     /changed much later/,
+  ],
+  ['<% const day = it.day; once(() => day.setDate(1)) %>', /instance of Date.*was changed/],
+  [
+    '<% const row = { ...it.posts[0] }; it.hide(it.posts[0]) %><%= row.author %>',
+    /Post\.author from a copy.*assigned/,
   ],
   ['<%= it._.get({ __proto__: { up: 1 } }, "up") %>', /made an object.*once/],
 ])('what the library cannot follow is refused: %s', async (part, message) => {

@@ -1,7 +1,7 @@
 // Sends through the runtime the calls that have a literal among their arguments, or may change an object.
 
 import type { AnyNode, CallExpression, ChainExpression } from 'acorn'
-import type { Literal } from '../../replay/sharing/literals.js'
+import { literalOf } from '../../syntax/literals.js'
 import { keyOf, unwrap } from '../../syntax/tree.js'
 import { RUNTIME, SCOPE, SITES, TEMP, type Context } from './context.js'
 import { markTargets } from './writes.js'
@@ -90,24 +90,6 @@ function calleeOf({ printer, outline }: Context, callee: AnyNode): string | unde
   const { name } = use.node
   if (!use.within) return `void 0, ${name}`
   return use.within === outline.with ? `${RUNTIME}.holder(${SCOPE}, '${name}'), ${name}` : undefined
-}
-
-function literalOf(node: AnyNode | null): Literal | undefined {
-  if (node?.type === 'ArrayExpression') {
-    if (node.elements.some((item) => !item || item.type === 'SpreadElement')) return undefined
-    return { keys: [...node.elements.keys()], nested: node.elements.map(literalOf) }
-  }
-  if (node?.type !== 'ObjectExpression') return undefined
-  const values = new Map<string, AnyNode>()
-  for (const property of node.properties) {
-    if (property.type !== 'Property' || property.kind !== 'init' || property.method) {
-      return undefined
-    }
-    const key = keyOf(property)
-    if (key === undefined || key === '__proto__') return undefined
-    values.set(key, property.value)
-  }
-  return { keys: [...values.keys()], nested: [...values.values()].map(literalOf) }
 }
 
 /** As V8 writes a callee into its errors. */

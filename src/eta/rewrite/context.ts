@@ -1,4 +1,4 @@
-import type { Literal } from '../../replay/sharing/literals.js'
+import type { Literal } from '../../syntax/literals.js'
 import type { Printer } from '../../syntax/printer.js'
 import type { Outline } from '../outline.js'
 
@@ -12,7 +12,7 @@ export const SITES = '__eta_sites'
 export const TEMP = '__eta_temp'
 export const SCOPE = '__eta_with'
 
-/** A call that goes through the runtime. */
+/** A call, or an assignment of a literal, that goes through the runtime. */
 export interface Site {
   /** The callee, as an error names it. */
   readonly callee: string

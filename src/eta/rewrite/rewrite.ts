@@ -5,7 +5,7 @@ import { isOfEta, type Outline } from '../outline.js'
 import { rewriteCall, rewriteChain } from './calls.js'
 import { RUNTIME, SCOPE, TEMP, type Context, type Site } from './context.js'
 import { rewriteRests, rewriteSpread } from './copies.js'
-import { markTargets, rewriteWrite } from './writes.js'
+import { markAssignedLiteral, markTargets, rewriteWrite } from './writes.js'
 
 export interface Rewritten {
   /** The function, with the runtime as a further parameter. Each line is where it was. */
@@ -37,6 +37,8 @@ function rule(context: Context, node: AnyNode): string | undefined {
   if (node === outline.finalLayoutCall) return rewriteLayout(context, node)
   if (outline.isPreamble(node)) return undefined
   switch (node.type) {
+    case 'ExpressionStatement':
+      return markAssignedLiteral(context, node.expression)
     case 'AssignmentExpression':
       if (context.globals.length > 0 && isPrint(node)) {
         printer.set(node.right, `${RUNTIME}.printed(${printer.print(node.right)})`)

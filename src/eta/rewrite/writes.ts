@@ -1,10 +1,11 @@
 // Tells the runtime of each assignment to a property, and each `delete`.
 
 import type { AnyNode, MemberExpression } from 'acorn'
+import { literalOf } from '../../syntax/literals.js'
 import { targetsOf } from '../../syntax/names.js'
 import { keyOf, unwrap } from '../../syntax/tree.js'
 import { isOfEta } from '../outline.js'
-import { RUNTIME, TEMP, type Context } from './context.js'
+import { RUNTIME, SITES, TEMP, type Context } from './context.js'
 
 function isMarkable(node: AnyNode): node is MemberExpression {
   if (node.type !== 'MemberExpression' || isOfEta(node)) return false
@@ -25,6 +26,16 @@ export function rewriteWrite(context: Context, node: AnyNode, left: AnyNode): st
   const place = `[${printer.print(object)}, ${gap}${key}]`
   printer.set(target, ` ${TEMP}[0][${TEMP}[1]]`)
   return `${RUNTIME}.wrote(${TEMP} = ${place}, ${printer.inner(node)})`
+}
+
+/** In `post.classes = []` as a statement, the template keeps no name for the literal. */
+export function markAssignedLiteral({ printer, sites }: Context, node: AnyNode): undefined {
+  if (node.type !== 'AssignmentExpression' || node.operator !== '=') return
+  const literal = literalOf(node.right)
+  if (!literal || !isMarkable(node.left) || node.left.object.type === 'Super') return
+  const site = sites.push({ callee: '', literals: [literal], mayChange: false, isGlobal: false })
+  const value = printer.print(node.right)
+  printer.set(node.right, `${RUNTIME}.assigning(${SITES}[${site - 1}], ${TEMP}[0], ${value})`)
 }
 
 /** A pattern or a loop assigns where no call fits in, so its targets get a stand-in that reports. */

@@ -1,12 +1,15 @@
 import { setInert } from '../../core/accessors.js'
 import { isObject, type AnyFunction } from '../../core/values.js'
 import { factsOf, type Facts } from '../../syntax/functions.js'
+import { showRealDate } from '../stand-ins.js'
 import type { Unproxied } from '../unproxied.js'
+import type { Literals } from './literals.js'
 import type { Twin, TwinHost } from './twin.js'
 import type { Watch } from './watch.js'
 
 export interface CallbackHost extends TwinHost {
   readonly unproxied: Unproxied
+  readonly literals: Literals
   /** The text of a template's function, as its author wrote it. */
   sourceOf(fn: object): string
 }
@@ -56,17 +59,19 @@ export class Callbacks {
 
   /** What the outside gets for a template's function. */
   standIn(twin: Twin, first: object): object {
-    let facts: Facts | undefined
-    let isAlone = false
+    let isAlone: boolean | undefined
     return new Proxy(first, {
-      get: (_, key) =>
-        key === 'toString' ? () => this.#host.sourceOf(first) : Reflect.get(first, key),
+      get: (_, key) => {
+        if (key === 'toString') return () => this.#host.sourceOf(first)
+        return Reflect.get(key === 'prototype' ? first : twin.inside, key)
+      },
       apply: (_, receiver: unknown, args: unknown[]): unknown => {
-        if (!facts) isAlone = isClosed((facts = factsOf(first)))
+        const facts = (twin.facts ??= factsOf(first))
+        isAlone ??= isClosed(facts)
         const detail = [call, facts.usesThis ? receiver : undefined]
         // What it cannot see need not cross, such as the list that comes third to a filter.
         for (let i = 0; i < args.length && i < facts.arity; i++) detail.push(args[i])
-        return this.#enter(twin, detail, isAlone, facts.onlyLooks)
+        return this.#enter(twin, detail, isAlone)
       },
     })
   }
@@ -82,7 +87,7 @@ export class Callbacks {
     for (let owner = outside; owner && !twin; owner = Object.getPrototypeOf(owner) as object) {
       twin = this.#twins.ofOutside(owner)
     }
-    if (twin) return this.#enter(twin, [turn, key, ...args], false, false)
+    if (twin) return this.#enter(twin, [turn, key, ...args], false)
     return this.#host.refuse(
       `gave an instance of its own class to outside code, which used "${String(key)}" on a copy of it. ` +
         'Hand over plain data',
@@ -90,7 +95,7 @@ export class Callbacks {
   }
 
   /** `detail` is the turn, the receiver and the arguments. */
-  #enter(twin: Twin, detail: unknown[], isAlone: boolean, onlyLooks: boolean): unknown {
+  #enter(twin: Twin, detail: unknown[], isAlone: boolean): unknown {
     const { journal, unproxied } = this.#host
     const { watch } = this.#twins
     if (!this.#twins.isCurrent(twin) || (journal.stop && !journal.isRunning)) {
@@ -111,12 +116,14 @@ export class Callbacks {
     const outer = this.#only
     this.#only = only
     const wasInert = setInert(false)
+    const wasReal = showRealDate(false)
     let result: unknown
     try {
-      return (result = journal.visit(this.#take, twin, detail, onlyLooks))
+      return (result = journal.visit(this.#take, twin, detail, twin.facts?.onlyLooks))
     } finally {
       this.#only = outer
       setInert(wasInert)
+      showRealDate(wasReal)
       if (!journal.stop) {
         if (isObject(result)) for (const each of watch.twinsAmong([result])) watch.add(each, twin)
         unproxied.crossOut()
@@ -134,14 +141,18 @@ export class Callbacks {
     const receiver = host.receive(detail[1])
     const args: unknown[] = []
     for (let i = 2; i < detail.length; i++) args.push(host.receive(detail[i]))
+    const literal = journal.outside ? undefined : twin.facts?.result
+    const given: unknown[] = []
     let result: unknown
     try {
-      result = host.toOutside(turn(inside, receiver, args))
+      result = turn(inside, receiver, args)
+      if (literal) host.literals.handOver(result, literal, given)
+      else given.push((result = host.toOutside(result)))
     } catch (error) {
       if (journal.stop && journal.isRunning) throw journal.stop
       throw host.toOutside(error)
     }
-    journal.step(giveBack, twin, isObject(result) ? [result] : result)
+    journal.step(giveBack, twin, isObject(result) ? given : result)
     return result
   }
 }

@@ -1,13 +1,5 @@
 import { Adopter } from '../../core/tags.js'
-
-/**
- * The outline of an object or array literal that stands right in a call. It lists every key, and
- * for a value that is such a literal in turn, its outline.
- */
-export interface Literal {
-  readonly keys: readonly (string | number)[]
-  readonly nested: readonly (Literal | undefined)[]
-}
+import type { Literal } from '../../syntax/literals.js'
 
 /** A private field, which the outside can neither see nor copy. */
 class Origin extends Adopter {
@@ -25,7 +17,10 @@ class Origin extends Adopter {
 
 let renders = 0
 
-/** A template has no name for a literal in a call, so the outside can have the object itself. */
+/**
+ * A template has no name for a literal that it passes in a call, assigns to an outside object or
+ * returns from a callback. So the outside can have the object itself.
+ */
 export class Literals {
   count = 0
   readonly #render = ++renders
@@ -36,14 +31,15 @@ export class Literals {
   }
 
   /** Converts its values in place, and adds them to the `detail` that the next run must match. */
-  handOver(object: Record<PropertyKey, unknown>, literal: Literal, detail: unknown[]): void {
+  handOver(made: unknown, literal: Literal, detail: unknown[]): void {
+    const object = made as Record<PropertyKey, unknown>
     const { keys, nested } = literal
     this.count++
     detail.push(literal)
     for (let i = 0; i < keys.length; i++) {
       let value = object[keys[i]!]
       if (nested[i]) {
-        this.handOver(value as Record<PropertyKey, unknown>, nested[i]!, detail)
+        this.handOver(value, nested[i]!, detail)
         continue
       }
       if (typeof value === 'object' || typeof value === 'function') {

@@ -1,3 +1,4 @@
+import type { Facts } from '../../syntax/functions.js'
 import type { Journal } from '../journal.js'
 import type { Section } from '../sections.js'
 
@@ -24,6 +25,8 @@ export class Twin {
   /** The run that last bound it, and the section that did. */
   run = -1
   section: Section | undefined
+  /** For a function that the outside has called. */
+  facts: Facts | undefined
   /** A function has none. */
   contents: Contents | undefined
   /** Its contents are on their way out. A miss in a getter among them leaves it so. */

@@ -1,0 +1,118 @@
+import type { Reader } from '../core/accessors.js'
+import type { BatchRequest } from '../core/batch.js'
+import type { Link } from '../core/copies.js'
+import { MISSING } from '../core/entries.js'
+import type { Line } from '../core/errors.js'
+import { fieldsOf, labelOf, type Field } from '../core/fields.js'
+import { findPreloaded } from '../core/preloaded.js'
+import { settled, type Registry } from '../core/registry.js'
+import { Failure } from '../core/results.js'
+import { copyData } from '../core/shapes.js'
+import type { Slot } from '../core/slot.js'
+import { ownValue, type AnyFunction } from '../core/values.js'
+import { Failures } from './failures.js'
+import { realOf } from './handle.js'
+import type { Membrane, MembraneHost } from './membrane.js'
+import { assignedAfterCopy, closureAsArgument, notLoadedUnderStrict } from './problems.js'
+
+/** What reads need of their render. */
+interface ReadHost extends MembraneHost {
+  readonly membrane: Membrane
+  readonly registry: Registry
+  readonly request: BatchRequest
+  readonly template: string | undefined
+  readonly locate: (() => Line | undefined) | undefined
+  suspend(what: string, start: () => Promise<void>): never
+  fail(error: unknown): never
+}
+
+/** Answers a render's reads of preludes and relations, and stops the run at a miss. */
+export class Reads implements Reader {
+  readonly failures = new Failures()
+  readonly #host: ReadHost
+
+  constructor(host: ReadHost) {
+    this.#host = host
+  }
+
+  read(record: object, field: Field, args: readonly unknown[]): unknown {
+    const host = this.#host
+    const { journal, membrane, registry } = host
+    if (journal.stop) throw journal.stop
+    if (!journal.outside) {
+      // The template reached a real record without its locals. The read is a step all the same.
+      const proxy = membrane.toTemplate(record) as Record<string, (...args: unknown[]) => unknown>
+      return field.type === 'method' ? proxy[field.name]!(...args) : proxy[field.name]
+    }
+    const slot = registry.slot(field, args)
+    const value = registry.peek(record, slot)
+    if (value === MISSING) return this.#miss(record, slot, args)
+    if (!(value instanceof Failure)) return value
+    if (this.failures.note(value.error, field, host.template, host.locate?.())) throw value.error
+    return host.fail(this.failures.explain(value.error))
+  }
+
+  preloaded(record: object, field: Field): unknown {
+    const kept = findPreloaded(record, field.name, '')
+    return kept?.stamp === this.#host.registry.stamp ? kept.value : undefined
+  }
+
+  follow({ record, kind, value }: Link, name: string, isInert: boolean): unknown {
+    const { journal, membrane, hints } = this.#host
+    const real = realOf(record) as object
+    const field = fieldsOf(real)!.get(name)!
+    if (kind === 'shadowed') hints?.shadowed(field)
+    if (kind === 'shadowed' || value !== undefined) return value
+    if (isInert) return undefined
+    if (field.type === 'method') {
+      const receiver = (journal.outside ? real : record) as Record<string, AnyFunction>
+      return (...args: never[]) => receiver[name]!(...args)
+    }
+    if (journal.outside) return this.#readCopied(real, field)
+    return membrane.toTemplate(journal.step(this.#readCopied, real, field))
+  }
+
+  /** Stops the run, unless the value is loaded already or may not be. */
+  load(record: object, field: Field): void {
+    const { registry } = this.#host
+    const slot = registry.slot(field, [])
+    if (this.#mayLoad(field) && registry.peek(record, slot) === MISSING) {
+      this.#miss(record, slot, [])
+    }
+  }
+
+  readonly #readCopied = (record: object, field: Field): unknown => {
+    const { registry, hints } = this.#host
+    const slot = registry.slot(field, [])
+    // The record did not hold this when it was copied, so it is not the copy's value.
+    const isAssigned =
+      ownValue(record, field.name) !== undefined &&
+      registry.entries.of(record).get(slot) === MISSING
+    if (!this.#mayLoad(field) && (isAssigned || registry.find(record, slot) === MISSING)) {
+      hints?.unloadedInCopy(field)
+      return undefined
+    }
+    return isAssigned ? this.#host.refuse(assignedAfterCopy(field)) : this.read(record, field, [])
+  }
+
+  #mayLoad(field: Field): boolean {
+    return field.type !== 'relation' || !this.#host.registry.settings.strict
+  }
+
+  #miss(record: object, slot: Slot, args: readonly unknown[]): never {
+    const host = this.#host
+    const { field } = slot
+    if (!this.#mayLoad(field)) host.fail(notLoadedUnderStrict(host.template, field))
+    if (args.length > 0) {
+      // The copy is of no use. Making it visits every object in the arguments.
+      copyData(args, (arg) =>
+        typeof arg === 'function' && host.membrane.twinOf(arg)
+          ? host.refuse(closureAsArgument(field))
+          : undefined,
+      )
+    }
+    return host.suspend(labelOf(field), () =>
+      settled(host.registry.request(record, slot, args, host.request)),
+    )
+  }
+}
