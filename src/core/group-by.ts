@@ -1,5 +1,6 @@
+import { isDeepStrictEqual } from 'node:util'
 import { describe, PreludeError } from './errors.js'
-import { idKey } from './keys.js'
+import { idKey, unwrap } from './keys.js'
 import { arrayOf, isIterable, isThenable } from './values.js'
 
 /**
@@ -27,6 +28,7 @@ export function groupBy<T>(
   const groups = new Map<unknown, T[]>()
   /** The groups whose key is not in its usual spelling, under that spelling. */
   const respelled = new Map<unknown, T[]>()
+  const byObjects = new Map<unknown, { objects: unknown[]; group: T[] }[]>()
   for (const row of rows) {
     const value = typeof key === 'function' ? key(row) : row[key]
     if (value === undefined && typeof key !== 'function' && !(key in Object(row))) {
@@ -35,6 +37,19 @@ export function groupBy<T>(
       )
     }
     const id = idKey(value)
+    const objects = typeof value === 'object' ? objectsIn(value) : undefined
+    if (objects?.length) {
+      // What `toString` or `valueOf` gives may be a mere label, as of two teams with one name.
+      const alike = byObjects.get(id) ?? []
+      let entry = alike.find((other) => isDeepStrictEqual(other.objects, objects))
+      if (!entry) {
+        byObjects.set(id, alike)
+        alike.push((entry = { objects, group: [] }))
+        groups.set(value, entry.group)
+      }
+      entry.group.push(row)
+      continue
+    }
     const group = groups.get(id) ?? respelled.get(id)
     if (group) {
       group.push(row)
@@ -45,4 +60,11 @@ export function groupBy<T>(
     }
   }
   return groups
+}
+
+/** The objects in a key that `idKey` takes for their value. The parts of an array count as JSON. */
+function objectsIn(key: unknown): unknown[] {
+  const objects = [key].flat().filter((part) => !Object.is(unwrap(part), part))
+  if (!Array.isArray(key)) return objects
+  return (objects as { toJSON?(): unknown }[]).map((part) => part.toJSON?.() ?? part)
 }
