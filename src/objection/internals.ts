@@ -18,6 +18,8 @@ export interface Knex {
 export interface Statement {
   grouping: string
   type?: string
+  /** Of an aggregate. */
+  method?: string
   distinctOn?: boolean
   value?: unknown
 }

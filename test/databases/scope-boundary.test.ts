@@ -340,6 +340,8 @@ onEachDatabase((kind) => {
         aggregate('comments', 'max', 'score'),
         aggregate('comments', 'max', 'points', (q) => q.select('score as points')),
         paginated('comments', { sorts: { score: 'score' } }),
+        related('comments', (q) => q.max('score as top').groupBy('id')),
+        related('comments', (q) => q.sum({ total: 'score' }).groupBy('id')),
       ]) {
         await expect(load(posts, loader, options)).rejects.toThrow(
           'The scope\'s select() on Comment leaves out "score"',
@@ -348,6 +350,34 @@ onEachDatabase((kind) => {
       await expect(places.joined({ posts, Post }, options)).rejects.toThrow(
         /select\(\).*withGraphJoined/,
       )
+    })
+
+    it('a select() that names no column only adds to those of the query', async () => {
+      const { posts } = await setUp(withMapping((q) => q.select('comments.*').orderBy('id')))
+      const scope = (q) => q.select(raw('1 as mine'))
+      const [[comment]] = await readAll(posts, 'comments', { scope })
+      expect(comment).toMatchObject({ id: 1, score: 7, mine: 1 })
+      expect(await load(posts, aggregate('comments', 'max', 'score'), { scope })).toEqual([7, 8])
+
+      const plain = await setUp()
+      const text = await createViews(new Eta(), { scope }).renderString(
+        '<%= it.post.comments[0].mine %> <%= it.post.comments[0].score %>',
+        { post: plain.posts[0] },
+        { scope: (q) => q.select('comments.*') },
+      )
+      expect(text).toBe('1 7')
+    })
+
+    it('a column that select() replaces beside * stays hidden under an alias and in a join', async () => {
+      const { posts, Post } = await setUp()
+      const options = { scope: on('comments', (q) => q.select('comments.*', raw("'x' as body"))) }
+      const renamed = related('comments', (q) => q.select('body as text'))
+      await expect(load(posts, renamed, options)).rejects.toThrow('leaves out "body"')
+
+      const joined = (batch) => batch.query(Post).withGraphJoined('comments').findById(1)
+      const post = inBatch(posts, joined, options)
+      if (kind === 'sqlite') expect((await post).comments.map((c) => c.body).join('')).toBe('xxx')
+      else await expect(post).rejects.toThrow(/ambiguous|Duplicate column/)
     })
 
     it("one scope's select() does not lift another's", async () => {

@@ -1,7 +1,7 @@
 // Selections add up. So that a scope's `select()` hides the other columns, nothing may add them.
 
 import { isJoinedGraph, type Query, type Sql, type Statement } from '../internals.js'
-import { itemsOf, sqlName, type Item } from '../sql/inspect.js'
+import { itemsOf, sqlName, takeStatements, type Item } from '../sql/inspect.js'
 
 /**
  * Holds the query to what each scope selects. Names a column that one leaves out, and that the
@@ -21,28 +21,51 @@ export function holdToSelections(
     if (items.length === 0) continue
     const earlier = sql._statements.slice(0, sql._statements.indexOf(own[0]!))
     const later = sql._statements.slice(sql._statements.indexOf(own.at(-1)!) + 1)
+    const columns = items.flatMap((item) => (isOwnTable(query, item) && item.column) || [])
+    // One that names no column of the table only adds to what the query selects.
+    const isList = columns.length > 0 && !columns.includes('*')
     // A later `*` would undo a column that the scope has replaced.
-    dropColumns(later, [star])
-    if (items.some((item) => item.column === '*' && isOwnTable(query, item))) continue
-    dropColumns([...earlier, ...later], ['*', star])
+    const stars = dropColumns(later, [star])
+    if (isList) dropColumns([...earlier, ...later], ['*', star])
+    else if (columns.length === 0 && stars.length > 0) {
+      sql._statements.splice(earlier.length, 0, { grouping: 'columns', value: [star] })
+    }
 
-    // Of two columns with one name, the later counts.
-    const isReplaced = ({ alias, column }: Item): boolean =>
-      items.some((item) => item.alias === (alias ?? column))
     const before = itemsOf(knex.queryBuilder(), earlier)
-    if (before.length === 0 && query.parentQuery()?.has(isJoinedGraph)) {
+    if (isList && before.length === 0 && query.parentQuery()?.has(isJoinedGraph)) {
       return 'the other columns of a table in withGraphJoined()'
     }
+    // Of two columns with one name, the later counts.
+    const isReplaced = (name: string | undefined): boolean =>
+      items.some(({ alias }) => alias !== undefined && alias === name)
     const selected = [
-      ...before.filter((item) => !isReplaced(item)),
+      ...before.filter(({ alias, column }) => !isReplaced(alias ?? column)),
       ...itemsOf(knex.queryBuilder(), later),
+      ...itemsOf(knex.queryBuilder().select(...operandsOf([...earlier, ...later]))),
     ]
-    const allowed = [...items.map(({ column }) => column), ...keysOf(query)]
+    const allowed = [...columns, ...keysOf(query)]
+    const isHidden = (item: Item): boolean => {
+      const { table, column } = item
+      if (!column || !isOwnTable(query, item) || allowed.includes(column)) return false
+      // A bare name may be that of a joined table's column.
+      if (table === undefined && items.some((other) => other.column === column)) return false
+      return isList || isReplaced(column)
+    }
     const hidden = [
       ...(isShown ? selected : []),
       ...itemsOf(knex.queryBuilder().select(...wanted)),
-    ].find((item) => item.column && isOwnTable(query, item) && !allowed.includes(item.column))
+    ].find(isHidden)
     if (hidden) return `"${hidden.column}"`
+  }
+
+  // In a joined table SQLite lets the first of two such columns count. Other databases refuse them.
+  // A union matches its columns by position, so they must stay where they are.
+  const isTable = query.has('as') && !sql._statements.some(({ grouping }) => grouping === 'union')
+  for (const { own, items } of isTable ? lists : []) {
+    if (!items.some(({ alias }) => alias)) continue
+    const value = dropColumns(own, ['*', star])
+    takeStatements(sql, (statement) => own.includes(statement))
+    sql._statements.unshift(...own, { grouping: 'columns', value })
   }
   return undefined
 }
@@ -51,11 +74,21 @@ function isOwnTable(query: Query, { table }: Item): boolean {
   return table === undefined || table === sqlName(query.knex(), query.tableRef())
 }
 
-function dropColumns(statements: Statement[], columns: unknown[]): void {
-  for (const statement of statements) {
-    if (statement.grouping !== 'columns' || !Array.isArray(statement.value)) continue
-    statement.value = statement.value.filter((item) => !columns.includes(item))
-  }
+/** What `min()`, `sum()` and their like give away. A count shows no value. */
+function operandsOf(statements: Statement[]): unknown[] {
+  return statements
+    .filter(({ type, method }) => type === 'aggregate' && method !== 'count')
+    .map(({ value }) => value)
+}
+
+/** Returns those that it found. */
+function dropColumns(statements: Statement[], columns: unknown[]): unknown[] {
+  return statements.flatMap((statement) => {
+    const { grouping, value } = statement
+    if (grouping !== 'columns' || !Array.isArray(value)) return []
+    statement.value = value.filter((item) => !columns.includes(item))
+    return columns.filter((item) => value.includes(item))
+  })
 }
 
 /** The id, and the keys that Objection selects for itself and then drops from the rows. */
