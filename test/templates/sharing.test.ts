@@ -29,6 +29,7 @@ function locals() {
       },
     },
     sumBy: _.sumBy,
+    rank: (rows) => rows.forEach((row, i) => (row.rank = i)),
     today: () => new Date(2024, 11, 30),
     advance: () => state.day.setDate(state.day.getDate() + 1),
     dayNow: () => state.day.getDate(),
@@ -63,6 +64,8 @@ describe('a template changes rows that it gave a helper', () => {
     '<% for (const post of it.posts) it.log([post.id]); rows.sort((a, b) => b.n - a.n) %>',
     '<% for (const post of it.posts) it._.find(rows, { n: post.id }).by = post.author.id %>',
     '<% for (const row of rows) { it._.set(rows, [row.n - 1, "on"], true) %><%= row.on %><% } %>',
+    '<% for (const row of rows) it.log(row); it.rank(rows.sort((a, b) => b.n - a.n)) %>',
+    '<% for (const row of rows) it.log(row); it.rank(rows.filter((row) => row.n % 2)) %>',
     '<% while (rows.length > 2) it.log(rows.shift()) %>',
     '<% rows.forEach((row, i) => { it.keep(row); rows[0].last = it.posts[i].author.name }) %>',
   ])('%s', (part) => expectPlain(`${ROWS}${part}<%= it.sumBy(rows, "n") + it.show(rows) %>`, setup))

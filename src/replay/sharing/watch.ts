@@ -179,12 +179,11 @@ export class Watch {
     return false
   }
 
-  /** Has a twin compared at the next crossing. If it is unchanged now, nothing was missed so far. */
+  /** Has a twin compared at the next crossing. */
   #renew(twin: Twin, credit: number, confirms: boolean = true): void {
     if (!this.#host.journal.isLive) return
     if ((twin.spent?.get(twin.taker) ?? 0) > TRUST) return
-    const isOverdue = this.isOverdue(twin, 'inside') || this.isOverdue(twin, 'outside')
-    if (confirms && isOverdue) this.#confirm(twin, ++this.#pass)
+    if (confirms) this.#confirm(twin, ++this.#pass)
     twin.credit = Math.max(twin.credit, credit)
   }
 
@@ -216,6 +215,7 @@ export class Watch {
     if (this.isPending(twin, side)) this.#carry(twin, side)
     if (side === 'inside') twin.insideSeen = next
     else twin.outsideSeen = next
+    this.#catchUp(twin, side === 'inside' ? 'outside' : 'inside')
     let cost = contents.size
     for (const child of children) cost += this.#compare(child, side, next, pass)
     if (children !== twin.children) {
@@ -237,14 +237,16 @@ export class Watch {
   #confirm(twin: Twin, pass: number): void {
     if (twin.pass === pass || twin.isMoving) return
     twin.pass = pass
-    const contents = twin.contents!
-    if (this.isOverdue(twin, 'inside') && !contents.isChanged('inside')) {
-      twin.insideSeen = this.#outs
-    }
-    if (this.isOverdue(twin, 'outside') && !contents.isChanged('outside')) {
-      twin.outsideSeen = this.#ins
-    }
+    this.#catchUp(twin, 'inside')
+    this.#catchUp(twin, 'outside')
     for (const child of twin.children) this.#confirm(child, pass)
+  }
+
+  /** If a side is unchanged now, nothing was missed while it was not watched. */
+  #catchUp(twin: Twin, side: Side): void {
+    if (!this.isOverdue(twin, side) || twin.contents!.isChanged(side)) return
+    if (side === 'inside') twin.insideSeen = this.#outs
+    else twin.outsideSeen = this.#ins
   }
 
   isOverdue(twin: Twin, side: Side): boolean {

@@ -224,7 +224,7 @@ function templates(partials, has, withMany) {
         'it._.each(it.many, (n) => { $ });',
         '{ const rows = it.many.map((n) => ({ ...n, n, own: [] })); it._.sumBy(rows, "score"); it.keep(rows); ' +
           'for (const row of [...rows]) { const { n, own } = row; $; row.share = it.uid() } ' +
-          'rows.sort((a, b) => b.score - a.score) }',
+          'it.rank(rows.sort((a, b) => b.score - a.score).slice(1)); total += rows[1]?.rank ?? 0 }',
       ),
       row,
     )
