@@ -119,7 +119,7 @@ export function world(Node, data) {
     show: () => json(hidden.kept).slice(-40),
     take: () => hidden.kept[0],
     grow: () => hidden.kept[0]?.push('+'),
-    rank: (rows) => rows.forEach((row, i) => (row.rank = i)),
+    rank: (rows) => rows.forEach((row, i) => (Object(row).rank = i)),
     register: (bag) => hidden.bags.push(bag),
     lastBag: () => hidden.bags.at(-1),
     showBags: () => json([hidden.bags[0], hidden.bags.at(-1)]).slice(-60),
