@@ -30,7 +30,7 @@ export interface Miss {
 
 /** Watches the misses of a registry for those that one batch should have served. */
 export class NPlusOneWatch {
-  readonly #option: Settings['onNPlusOne']
+  #option: Settings['onNPlusOne']
   readonly #misses = new Map<Field, Miss[]>()
   readonly #reported = new Set<Field>()
 
@@ -39,7 +39,7 @@ export class NPlusOneWatch {
   }
 
   get #handler(): NonNullable<Settings['onNPlusOne']> {
-    return this.#option ?? (isDevelopment() ? 'warn' : 'ignore')
+    return (this.#option ??= isDevelopment() ? 'warn' : 'ignore')
   }
 
   /** Notes a miss. True if its arguments look like this record's alone. */

@@ -86,7 +86,9 @@ export function guard(query: Query): Query {
     }
     return query
   }
-  return Object.assign(query, { removeOperation: removeUnlessSealed, copyFrom: copyInPlace })
+  query.removeOperation = removeUnlessSealed
+  query.copyFrom = copyInPlace
+  return query
 }
 
 /**
