@@ -12,6 +12,7 @@ export interface Reader {
   preloaded(record: object, field: Field): unknown
   /** Reads a name on a copy that a template made of a record. */
   follow(link: Link, name: string, isInert: boolean): unknown
+  noteAssigned(record: object, name: string): void
 }
 
 const NO_ARGS: readonly unknown[] = Object.freeze([])
@@ -94,6 +95,7 @@ function accessor(
     const property = dataProperty(value)
     property.enumerable = enumerable
     Object.defineProperty(this, name, property)
+    reader?.noteAssigned(this, name)
   }
   getters.add(get)
   return { get, set, enumerable: false, configurable: true }

@@ -50,10 +50,23 @@ export function overrun(
   )
 }
 
-export function notLoadedUnderStrict(template: string | undefined, field: Field): PreludeError {
+export function notLoadedUnderStrict(
+  template: string | undefined,
+  field: Field,
+  isPreloaded: boolean,
+): PreludeError {
+  const fix = isPreloaded
+    ? 'It was preloaded under other options. Give preload() the db, context and scope of the render'
+    : `Load it in the route or with preload(), or define a prelude with related('${field.name}')`
   return new PreludeError(
-    `${labelOf(field)} is not loaded${inTemplate(template)}, and strict is on. Load it in the ` +
-      `route or with preload(), or define a prelude with related('${field.name}').`,
+    `${labelOf(field)} is not loaded${inTemplate(template)}, and strict is on. ${fix}.`,
+  )
+}
+
+export function madeAnew(field: Field): string {
+  return (
+    `has a helper make a record and read ${labelOf(field)} from it in the same call, which would ` +
+    'make another after each load. Have it return the record, and read that in the template'
   )
 }
 

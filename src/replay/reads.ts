@@ -10,10 +10,11 @@ import { Failure } from '../core/results.js'
 import { copyData } from '../core/shapes.js'
 import type { Slot } from '../core/slot.js'
 import { ownValue, type AnyFunction } from '../core/values.js'
+import { Clones } from './clones.js'
 import { Failures } from './failures.js'
 import { realOf } from './handle.js'
 import type { Membrane, MembraneHost } from './membrane.js'
-import { assignedAfterCopy, closureAsArgument, notLoadedUnderStrict } from './problems.js'
+import { assignedAfterCopy, closureAsArgument, madeAnew, notLoadedUnderStrict } from './problems.js'
 
 /** What reads need of their render. */
 interface ReadHost extends MembraneHost {
@@ -30,6 +31,7 @@ interface ReadHost extends MembraneHost {
 export class Reads implements Reader {
   readonly failures = new Failures()
   readonly #host: ReadHost
+  readonly #clones = new Clones()
 
   constructor(host: ReadHost) {
     this.#host = host
@@ -46,7 +48,10 @@ export class Reads implements Reader {
     }
     const slot = registry.slot(field, args)
     const value = registry.peek(record, slot)
-    if (value === MISSING) return this.#miss(record, slot, args)
+    if (value === MISSING) {
+      return this.#isOfClone(record, field) ? undefined : this.#miss(record, slot, args)
+    }
+    this.#clones.noteRead(record, field)
     if (!(value instanceof Failure)) return value
     if (this.failures.note(value.error, field, host.template, host.locate?.())) throw value.error
     return host.fail(this.failures.explain(value.error))
@@ -72,6 +77,16 @@ export class Reads implements Reader {
     return membrane.toTemplate(journal.step(this.#readCopied, real, field))
   }
 
+  noteAssigned(record: object, name: string): void {
+    this.#clones.noteAssigned(record, name)
+  }
+
+  /** Call after each run. */
+  verify(): void {
+    const field = this.#clones.misread()
+    if (field) this.#host.refuse(madeAnew(field))
+  }
+
   /** Stops the run, unless the value is loaded already or may not be. */
   load(record: object, field: Field): void {
     const { registry } = this.#host
@@ -95,6 +110,16 @@ export class Reads implements Reader {
     return isAssigned ? this.#host.refuse(assignedAfterCopy(field)) : this.read(record, field, [])
   }
 
+  #isOfClone(record: object, field: Field): boolean {
+    const host = this.#host
+    if (field.type !== 'relation' || host.registry.entries.of(record).home) return false
+    const isFirst = !this.#clones.hasMissed(field)
+    if (this.#clones.take(record, field)) return true
+    // Under `strict` nothing may load, but it still takes a second attempt to tell.
+    if (!this.#mayLoad(field) && isFirst) host.suspend(labelOf(field), async () => {})
+    return false
+  }
+
   #mayLoad(field: Field): boolean {
     return field.type !== 'relation' || !this.#host.registry.settings.strict
   }
@@ -102,7 +127,10 @@ export class Reads implements Reader {
   #miss(record: object, slot: Slot, args: readonly unknown[]): never {
     const host = this.#host
     const { field } = slot
-    if (!this.#mayLoad(field)) host.fail(notLoadedUnderStrict(host.template, field))
+    if (!this.#mayLoad(field)) {
+      const isPreloaded = findPreloaded(record, field.name, '') !== undefined
+      host.fail(notLoadedUnderStrict(host.template, field, isPreloaded))
+    }
     if (args.length > 0) {
       // The copy is of no use. Making it visits every object in the arguments.
       copyData(args, (arg) =>

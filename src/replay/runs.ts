@@ -1,9 +1,10 @@
-import { withReader, type Reader } from '../core/accessors.js'
+import { withReader } from '../core/accessors.js'
 import { Failure } from '../core/results.js'
 import { abandon, isThenable } from '../core/values.js'
 import { handleOf } from './handle.js'
 import type { Membrane } from './membrane.js'
 import { notSynchronous } from './problems.js'
+import type { Reads } from './reads.js'
 import { StandIns } from './stand-ins.js'
 
 /** A part of a run that can run on its own, and where its steps begin. */
@@ -13,7 +14,7 @@ export interface Restart {
 }
 
 interface RunHost {
-  readonly reads: Reader
+  readonly reads: Reads
   fail(error: unknown): never
 }
 
@@ -83,6 +84,7 @@ export class Runs {
     unproxied.pause()
     calls.writes.pause()
     twins.verifyOutsides()
+    this.#host.reads.verify()
     return outcome
   }
 
