@@ -1,6 +1,7 @@
 import { linksOf } from '../core/copies.js'
 import { describe, inTemplate, PreludeError } from '../core/errors.js'
 import { advance, loadPaths, parsePaths, recordsIn } from '../core/paths.js'
+import { Failure } from '../core/results.js'
 import { isIterable, isObject, isThenable } from '../core/values.js'
 import { handleOf, realOf } from './handle.js'
 import type { Bookmark } from './journal.js'
@@ -11,7 +12,7 @@ export function misuse(render: Render, helper: string, problem: string): never {
 }
 
 /** Recorded in the journal, so that only the first run to get here does the work. */
-function newTurn(): { isDone: boolean } {
+function newTurn(): { isDone: boolean; failure?: Failure } {
   return { isDone: false }
 }
 
@@ -49,6 +50,7 @@ export function preload(render: Render, records: unknown, what: unknown): void {
   const given = entries.flatMap(withCopied).map((entry) => membrane.toOutside(entry))
   const wanted = membrane.toOutside(what)
   const turn = journal.step(newTurn, preload, [wanted])
+  if (turn.failure) render.fail(turn.failure.error)
   if (turn.isDone) return
   turn.isDone = true
 
@@ -60,7 +62,10 @@ export function preload(render: Render, records: unknown, what: unknown): void {
   )
   if (waiting.length === 0) return
   render.suspend(waiting.map((path) => path.names.join('.')).join(', '), () =>
-    loadPaths(registry, roots, waiting, request),
+    // The next run raises it here, where the line is known.
+    loadPaths(registry, roots, waiting, request).catch((error: unknown) => {
+      turn.failure = new Failure(error)
+    }),
   )
 }
 

@@ -38,6 +38,7 @@ describe('an error names the line', () => {
     ['it.nameOf(post)', { strict: true }, 'PreludeError'],
     ['rows.forEach(() => it.nameOf(post))', { strict: true }, 'PreludeError'],
     ["preload(post, 'autor')", {}, 'PreludeError'],
+    ["preload(post, 'comments.autor')", {}, 'PreludeError'],
     ['Object.freeze(post)', {}, 'ReplayError'],
     ['it.t(process.hrtime.bigint()); post.author', {}, 'ReplayError'],
     ['post.bad', {}, 'BatchError'],
