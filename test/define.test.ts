@@ -161,9 +161,7 @@ describe('a failed batch', () => {
       definePrelude(Item, 'price', () => Promise.reject(thrown))
       const error = await failureOf(render('half a page <%= it.list[0].price %>', { list }))
       expect(error).toBeInstanceOf(BatchError)
-      expect(error.message).toBe(
-        `Item.price failed in (string): ${thrown?.message ?? thrown}\n  at (string):1`,
-      )
+      expect(error.message).toBe(`Item.price failed in (string): ${thrown?.message ?? thrown}`)
       expect(error.cause).toBe(thrown)
     },
   )

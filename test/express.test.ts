@@ -173,9 +173,7 @@ describe.each([
       { 'page.eta': 'half <%= it.posts[0].price %>', 'odd.eta': '<% throw null %>' },
       { configure },
     )
-    await request
-      .get('/page')
-      .expect(500, 'Post.price failed in page.eta: service down\n  at page.eta:1')
+    await request.get('/page').expect(500, 'Post.price failed in page.eta: service down')
     expect(errors[0].cause).toBe(cause)
     await request.get('/odd').expect(500, 'The template threw null')
   })

@@ -282,7 +282,8 @@ describe('a guess', () => {
     expect(await render({ list: list() })).toBe('1a')
     expect(last.rows).toEqual(['a 2 dropped', 'b 2 unread', 'a 2 asked'])
     const error = await failureOf(render({ list: list(), both: true }))
-    expect(error.message).toBe('Node.b failed in (string): Always\n  at (string):1')
+    expect(error.message).toBe('Node.b failed in (string): Always')
+    expect(error.stack).toContain('Always\n  at (string):1\n')
   })
 
   it.each([

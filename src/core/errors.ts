@@ -78,8 +78,10 @@ export function placeAt<E>(error: E, template: string | undefined, find: Line | 
   if (!(error instanceof PreludeError) || error.line !== undefined) return error
   const line = find?.()
   if (line === undefined) return error
-  const message = error.message + atLine(template, line)
-  const stack = error.stack?.replace(error.message, () => message)
+  const placed = error.message + atLine(template, line)
+  const stack = error.stack?.replace(error.message, () => placed)
+  // A correct app meets failed batches too, and may compare their message or send it on.
+  const message = error instanceof BatchError ? error.message : placed
   return Object.assign(error, { line, message, stack })
 }
 

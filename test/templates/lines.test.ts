@@ -41,14 +41,19 @@ describe('an error names the line', () => {
     ["preload(post, 'comments.autor')", {}, 'PreludeError'],
     ['Object.freeze(post)', {}, 'ReplayError'],
     ['it.t(process.hrtime.bigint()); post.author', {}, 'ReplayError'],
-    ['post.bad', {}, 'BatchError'],
-    ['rows[0].bad', {}, 'BatchError'],
     ['post.echo(post.id)', { onNPlusOne: 'throw' }, 'NPlusOneError'],
   ])('of %s', async (code, options, name) => {
     const error = await failureOf(renderRow(code, { options }))
     expect(error).toMatchObject({ name, line: 7 })
     expect(error.message).toMatch(/\n {2}at posts\/row\.eta:7$/)
     expect(error.stack).toContain('at posts/row.eta:7')
+  })
+
+  it.each(['post.bad', 'rows[0].bad'])('of %s, but not in its message', async (code) => {
+    const error = await failureOf(renderRow(code))
+    const message = 'Post.bad failed in posts/row.eta: down'
+    expect(error).toMatchObject({ name: 'BatchError', line: 7, message })
+    expect(error.stack).toContain(`${message}\n  at posts/row.eta:7\n`)
   })
 
   it.each([
