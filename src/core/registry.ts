@@ -1,10 +1,11 @@
 import { performance } from 'node:perf_hooks'
 import { withReader } from './accessors.js'
 import { Batch, type BatchHost, type BatchRequest } from './batch.js'
+import { Batcher } from './batcher.js'
 import { Collections } from './collections.js'
 import { Entries, MISSING, type Collection, type Entry } from './entries.js'
 import { PreludeError } from './errors.js'
-import { fieldsOf, labelOf, orm, requireField, type Access, type Field } from './fields.js'
+import { labelOf, requireField, type Access, type Field } from './fields.js'
 import type { Guesser } from './guesser.js'
 import { Held } from './held.js'
 import { argsKey } from './keys.js'
@@ -14,9 +15,9 @@ import type { Settings } from './options.js'
 import type { BatchReport } from './report.js'
 import { Failure } from './results.js'
 import { Slot } from './slot.js'
-import { getterOf, type Class } from './values.js'
+import { getterOf } from './values.js'
 
-/** Holds all that one render, request or job has loaded, and starts batches for the rest. */
+/** Answers the reads of one render, request or job: with a value, or with the batches to wait for. */
 export class Registry implements BatchHost {
   readonly access: Access
   readonly held: Held
@@ -28,8 +29,7 @@ export class Registry implements BatchHost {
   /** Only under `lookahead`. */
   guesser: Guesser | undefined
   readonly #slots = new Map<Field, Map<string, Slot>>()
-  /** The latest batch of each slot and origin, which loads of the same tick may join. */
-  readonly #latest = new Map<Slot, Map<string, Batch>>()
+  readonly #batcher: Batcher
   /** Values from `prime`. Those of one name become a collection at the next miss. */
   readonly #primed = new Map<Field, unknown[]>()
   /** Batches that `peek` began for a miss, whose `request` is about to follow. */
@@ -43,6 +43,7 @@ export class Registry implements BatchHost {
   ) {
     this.access = { db: settings.db, context: settings.context ?? {}, scopes: settings.scopes }
     this.held = new Held(this.access, reload)
+    this.#batcher = new Batcher(this, this.held)
     this.limits = new Limits(settings)
     this.nPlusOne = new NPlusOneWatch(settings)
   }
@@ -177,7 +178,7 @@ export class Registry implements BatchHost {
     for (const entry of record ? [this.entries.of(record)] : this.entries.all()) entry.clear(name)
     if (record || name !== undefined) return
     this.#slots.clear()
-    this.#latest.clear()
+    this.#batcher.clear()
     this.limits = new Limits(this.settings)
     this.nPlusOne = new NPlusOneWatch(this.settings)
   }
@@ -207,55 +208,14 @@ export class Registry implements BatchHost {
     if (!request.from) this.guesser?.review()
     for (const primed of this.#primed.values()) this.collections.add(primed, 'loaded')
     this.#primed.clear()
-    const { field } = slot
-    const record = entry.object
     const home = this.collections.homeOf(entry)
-    const miss: Miss = { slot, record, home, template: request.template }
+    const miss: Miss = { slot, record: entry.object, home, template: request.template }
     const isAlone = this.nPlusOne.note(miss, request.locate)
 
-    const ownType = record.constructor
-    const byClass = new Map<unknown, Batch>()
-    const held: unknown[] = []
     const lists = isAlone ? [] : this.collections.peersOf(entry, slot.sliced)
-    for (const peers of [...lists, [entry]]) {
-      for (const peer of peers) {
-        const { object } = peer
-        const type = object.constructor as Class
-        if (peer.get(slot) !== MISSING) continue
-        if (type !== ownType && fieldsOf(object)?.get(field.name) !== field) continue
-        const kept = this.held.either(object, field, slot.argsKey)
-        if (kept) {
-          held.push(kept.value)
-          continue
-        }
-        let batch = byClass.get(type)
-        if (!batch) {
-          batch = this.#openBatch(slot, orm.originOf(type, this.access), args, request, home)
-          byClass.set(type, batch)
-        }
-        batch.members.push(peer)
-        peer.set(slot, batch)
-      }
-    }
-    const batch = (miss.batch = byClass.get(ownType)!)
-    for (const value of held) batch.held.push(value)
-    return [...new Set(byClass.values())]
-  }
-
-  #openBatch(
-    slot: Slot,
-    origin: string,
-    args: readonly unknown[],
-    request: BatchRequest,
-    home: Collection,
-  ): Batch {
-    const latest = this.#latest.get(slot) ?? new Map<string, Batch>()
-    let batch = latest.get(origin)
-    if (!batch || batch.started) {
-      batch = new Batch(this, slot, args, request, home)
-      this.#latest.set(slot, latest.set(origin, batch))
-    }
-    return batch
+    const batches = this.#batcher.gather(entry, lists, slot, args, request, home)
+    miss.batch = entry.get(slot) as Batch
+    return batches
   }
 
   /** Takes over the preloaded values of a whole collection, so that what is under them batches. */
