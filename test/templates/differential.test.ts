@@ -32,7 +32,14 @@ const has = {
   inheritance: probe.renderString('<%~ include("@part", {}) %>', { a: 1 }) === 'true',
 }
 
-async function compare(eta, views, items) {
+/** How many of a page's collections can have no batch above them. */
+function rootsOf(sources) {
+  const uses = (code) => Object.values(sources).some((source) => source.includes(code))
+  // That call gets a list of its own, which takes in a record that was alone in its collection.
+  return 1 + (uses('it.many') ? 1 : 0) + (uses('it._.sortBy') ? 4 : 0)
+}
+
+async function compare(eta, views, items, roots) {
   const plain = world(Plain, items)
   const lazy = world(Lazy, items)
   const expected = eta.render('@page', plain.locals)
@@ -48,8 +55,7 @@ async function compare(eta, views, items) {
     counts.set(`${parent} ${name}`, (counts.get(`${parent} ${name}`) ?? 0) + 1)
   }
   for (const [key, count] of counts) {
-    // No batch is above the two lists in the locals, nor above the few that helpers return.
-    const collections = key.startsWith('undefined') ? 6 : 1
+    const collections = key.startsWith('undefined') ? roots : 1
     expect(count).toBeLessThanOrEqual(collections * (key.endsWith('top') ? 2 : 1))
   }
 }
@@ -63,7 +69,7 @@ it('renders what plain Eta renders, with the same effects', { timeout: 0 }, asyn
       const eta = engine(sources, PLAIN_HELPERS)
       const views = createViews(engine(sources), { lookahead, onNPlusOne: 'throw' })
       for (const items of all) {
-        await compare(eta, views, items).catch((error) => {
+        await compare(eta, views, items, rootsOf(sources)).catch((error) => {
           if (!(error instanceof ReplayError && LISTED.test(error.message))) throw error
           refused++
         })
