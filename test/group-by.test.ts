@@ -35,3 +35,30 @@ it.each([
 ])('groupBy puts only equal objects together, among those with %s', (_, keys, expected) => {
   expect([...groupBy(keys.keys(), (i) => keys[i]).values()]).toEqual(expected)
 })
+
+class Id {
+  #n
+  #label
+  constructor(n, label = n) {
+    this.#n = n
+    this.#label = label
+  }
+  get n() {
+    return this.#n
+  }
+  get broken() {
+    throw new Error('not for this id')
+  }
+  toString() {
+    return String(this.#label)
+  }
+}
+
+it.each([
+  ['alone', (id) => id],
+  ['in an array', (id) => [id, 1]],
+  ['in another object', (id) => new Team(id, 'a')],
+])('groupBy goes by the private state that a getter shows, %s', (_, wrap) => {
+  const keys = [new Id(1, 'a'), new Id(2, 'a'), new Id(1, 'a')].map(wrap)
+  expect([...groupBy(keys.keys(), (i) => keys[i]).values()]).toEqual([[0, 2], [1]])
+})

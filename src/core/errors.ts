@@ -11,6 +11,9 @@ export class PageRequestError extends PreludeError {
   readonly status = 400
 }
 
+/** A record was loaded without a column that a lookup needs. Users see a plain PreludeError. */
+export class MissingKeyError extends PreludeError {}
+
 /** A batch failed, and nothing caught it. `cause` is the original error. */
 export class BatchError extends PreludeError {
   override name = 'BatchError'

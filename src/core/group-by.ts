@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util'
 import { describe, PreludeError } from './errors.js'
-import { idKey, unwrap } from './keys.js'
-import { arrayOf, isIterable, isThenable } from './values.js'
+import { isFieldGetter } from './accessors.js'
+import { idKey, isWrapper, unwrap } from './keys.js'
+import { arrayOf, getterOf, isIterable, isThenable } from './values.js'
 
 /**
  * Groups rows into a Map of arrays, ready to be returned by a batch function.
@@ -65,6 +66,28 @@ export function groupBy<T>(
 /** The objects in a key that `idKey` takes for their value. The parts of an array count as JSON. */
 function objectsIn(key: unknown): unknown[] {
   const objects = [key].flat().filter((part) => !Object.is(unwrap(part), part))
-  if (!Array.isArray(key)) return objects
-  return (objects as { toJSON?(): unknown }[]).map((part) => part.toJSON?.() ?? part)
+  if (!Array.isArray(key)) return objects.map((part) => shownBy(part))
+  return (objects as { toJSON?(): unknown }[]).map((part) => part.toJSON?.() ?? shownBy(part))
+}
+
+/** A value with what its getters show, since no comparison sees private fields. */
+function shownBy(value: unknown, depth: number = 3): unknown {
+  if (!isWrapper(value) || depth === 0) return value
+  const shown = Object.values(value)
+  let owner = Object.getPrototypeOf(value) as object | null
+  for (; owner && owner !== Object.prototype; owner = Object.getPrototypeOf(owner) as object) {
+    for (const key of Reflect.ownKeys(owner)) {
+      const getter = getterOf(owner, key)
+      if (getter && !isFieldGetter(getter)) shown.push(attempt(() => getter.call(value)))
+    }
+  }
+  return [value, ...shown.map((part) => shownBy(part, depth - 1))]
+}
+
+function attempt(read: () => unknown): unknown {
+  try {
+    return read()
+  } catch {
+    return undefined
+  }
 }

@@ -1,4 +1,4 @@
-import { describe, PreludeError } from './errors.js'
+import { describe, MissingKeyError, PreludeError } from './errors.js'
 import { fieldsOf, labelOf, orm, type Field } from './fields.js'
 import { idKey } from './keys.js'
 import { copyData } from './shapes.js'
@@ -65,7 +65,7 @@ function mapLookup(field: Field, result: Map<unknown, unknown>): Lookup {
     if (byId.size === 0 || (!isByNumber && result.has(record))) return result.get(record)
     const id = orm.idOf(record)
     if (id === undefined) {
-      throw new PreludeError(
+      throw new MissingKeyError(
         `The result of ${labelOf(field)} is keyed by id, but a record has none. ` +
           'Select its id, or return a Map keyed by record.',
       )

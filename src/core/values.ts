@@ -55,6 +55,11 @@ export function getterOf(object: object, key: PropertyKey): AnyFunction | undefi
   return lookupGetter.call(object, key)
 }
 
+/** Whether reading one of the object's own properties would run code. */
+export function hasGetters(object: object): boolean {
+  return Object.getOwnPropertyNames(object).some((key) => getterOf(object, key))
+}
+
 const receiverUse = new WeakMap<AnyFunction, boolean>()
 
 /** False only if the function's source proves that it ignores its receiver. */

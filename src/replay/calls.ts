@@ -7,6 +7,7 @@ import type { Copying } from './copying.js'
 import { handleOf, type Change, type Handle, type HandleCalls } from './handle.js'
 import type { Hints } from './hints.js'
 import type { CallbackHost } from './sharing/callbacks.js'
+import { KeptLiterals } from './sharing/kept-literals.js'
 import { hasHiddenState } from './sharing/pictures.js'
 import type { Receivers } from './sharing/receivers.js'
 import type { Twins } from './sharing/twins.js'
@@ -34,6 +35,9 @@ export class Calls implements HandleCalls {
   readonly #hints: Hints | undefined
   /** The arguments of the call that is about to be a step. The journal keeps only their contents. */
   #args = NOTHING
+  #literals: (Literal | undefined)[] | undefined
+  #depth = 0
+  readonly #kept = new KeptLiterals()
 
   constructor(membrane: Membrane, hints: Hints | undefined) {
     this.#membrane = membrane
@@ -57,6 +61,7 @@ export class Calls implements HandleCalls {
     const end = journal.position + 1
     const traces = journal.traces + twins.uses
     this.#args = args
+    this.#literals = literals
     const result = journal.step(this.#call, isObject(self) ? self : real, detail)
     // Callbacks that only looked, as those of a filter, need not run again.
     // Within a callback this step may be performed anew, and would then miss their entries.
@@ -83,6 +88,7 @@ export class Calls implements HandleCalls {
     this.#handOver(values, [literal], detail)
     if (membrane.journal.outside) return operation(real, key, ...values)
     this.#args = values
+    this.#literals = literal && [literal]
     return membrane.journal.step(this.#change, real, detail)
   }
 
@@ -131,11 +137,16 @@ export class Calls implements HandleCalls {
     unproxied.crossOut()
     const outer = twins.count > 0 ? twins.watch.beginCall(given, taker) : undefined
     const wasReal = showRealDate(true)
+    this.#kept.save()
+    this.#depth++
     let result: unknown
     try {
       return (result = Reflect.apply(fn, receiver, args))
     } finally {
       showRealDate(wasReal)
+      this.#depth--
+      if (journal.stop) this.#kept.restore((object) => twins.ofOutside(object))
+      else if (this.#depth > 0) this.#kept.save()
       if (outer) twins.watch.endCall(outer, result)
       if (!journal.stop) unproxied.crossIn()
     }
@@ -146,6 +157,7 @@ export class Calls implements HandleCalls {
     this.#membrane.copying.beforeWrite(real, key as PropertyKey)
     this.writes.note(real, key as PropertyKey)
     const args = [real, key, ...values]
+    if (this.#literals) this.#kept.add(values[0] as object, this.#literals[0]!, operation)
     return this.#runOutside(operation as Change, undefined, args, given, real) as boolean
   }
 
@@ -156,10 +168,15 @@ export class Calls implements HandleCalls {
     const fn = detail[0] as AnyFunction
     const receiver = detail[1]
     const args = this.#args
+    const literals = this.#literals
     try {
       const taker = Array.isArray(receiver) ? receiver : fn
       const result = this.#runOutside(fn, receiver, args, detail, taker)
       if (typeof result === 'object') this.#hints?.noteResult(result, [receiver, ...args])
+      // A helper that makes text of its arguments has no reason to keep them.
+      if (literals && !(typeof result === 'string' && result)) {
+        literals.forEach((literal, i) => literal && this.#kept.add(args[i] as object, literal, fn))
+      }
       return result
     } finally {
       const { journal } = this.#membrane

@@ -66,6 +66,10 @@ export class Hints {
     )
   }
 
+  keylessInCopy(field: Field, { message }: Error): void {
+    this.#warn(field, 'key', `from a copy, and got undefined. ${message.replace(/\.$/, '')}`)
+  }
+
   /** A template that uses globals prints its `index`th value. `call` stands for that use of it. */
   printed(call: object, index: number, value: unknown, code: object, globals: string[]): void {
     const values = this.#printed.get(call) ?? []

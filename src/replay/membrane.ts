@@ -4,7 +4,7 @@ import { Entries, type Entry } from '../core/entries.js'
 import { PreludeError } from '../core/errors.js'
 import { fieldsOf, labelOf } from '../core/fields.js'
 import { copyData, shapeOf } from '../core/shapes.js'
-import { getterOf, isObject, ownValue } from '../core/values.js'
+import { getterOf, hasGetters, isObject, ownValue } from '../core/values.js'
 import { isGlobalClass, isUnproxyable, templateSideMethods } from './built-ins.js'
 import { Calls } from './calls.js'
 import { ClassFields } from './class-fields.js'
@@ -183,8 +183,9 @@ export class Membrane implements HandleHost, CallbackHost {
       if (direct) return direct
     } else if (this.literals.isOwn(value) && shapeOf(value)) {
       if (this.journal.outside) return value
-      // One that is merely read where the outside keeps it is better off without a twin.
-      const isOwn = isHanded || !this.isOrdinary || this.twinOf(value)
+      // One that is merely read where the outside keeps it is better off without a twin, and so is
+      // one that the outside has made more than data.
+      const isOwn = this.twinOf(value) || ((isHanded || !this.isOrdinary) && !hasGetters(value))
       if (isOwn && !this.twins.isDisowned(value)) return this.twins.takeBack(value, shapeOf(value)!)
     } else if (isUnproxyable(value)) {
       this.unproxied.hold(value)

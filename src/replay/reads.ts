@@ -2,7 +2,7 @@ import type { Reader } from '../core/accessors.js'
 import type { BatchRequest } from '../core/batch.js'
 import type { Link } from '../core/copies.js'
 import { MISSING } from '../core/entries.js'
-import type { Line } from '../core/errors.js'
+import { MissingKeyError, type Line } from '../core/errors.js'
 import { fieldsOf, labelOf, type Field } from '../core/fields.js'
 import { findPreloaded } from '../core/preloaded.js'
 import { settled, type Registry } from '../core/registry.js'
@@ -107,7 +107,15 @@ export class Reads implements Reader {
       hints?.unloadedInCopy(field)
       return undefined
     }
-    return isAssigned ? this.#host.refuse(assignedAfterCopy(field)) : this.read(record, field, [])
+    if (isAssigned) this.#host.refuse(assignedAfterCopy(field))
+    // A route that selects a few columns means its copies to have no more than those.
+    const value = registry.peek(record, slot)
+    if (value === MISSING) this.#miss(record, slot, [])
+    if (!(value instanceof Failure && value.error instanceof MissingKeyError)) {
+      return this.read(record, field, [])
+    }
+    hints?.keylessInCopy(field, value.error)
+    return undefined
   }
 
   #isOfClone(record: object, field: Field): boolean {

@@ -59,7 +59,11 @@ export function useOracle() {
 
   /** What the library gives, and the tables that it read. */
   async function lazy(source, setup = {}, size = 5) {
-    const { eta, data } = prepare(await query(size), () => new Pause(), setup)
+    const { eta, data } = prepare(
+      await (setup.narrow?.(query(size)) ?? query(size)),
+      () => new Pause(),
+      setup,
+    )
     sql.queries.length = 0
     const text = setup.spell?.(source) ?? source
     const html = await createViews(eta).renderString(text, data, setup.options)

@@ -15,6 +15,7 @@ const setup = {
       '<%= it.id %>(<% for (const reply of it.replies) { %><%~ include("@thread", reply) %><% } %>)',
     '@main': '<%= it.author.name %><%~ it.body %><%= it.tags.length %>',
     '@outer': '<%~ include("@row") %>',
+    '@card': '<%= it.title %><% if (it.author) { %> by <%= it.author.name %><% } %>',
     '@framed': '<% layout("@row") %>',
   },
   locals: () => ({
@@ -162,4 +163,12 @@ it('preload takes copies for their records', async () => {
     '<% const rows = it.posts.map((post) => ({ ...post })); preload(rows, "author") %><%= rows.map((row) => row.author.id) %>'
   const { html, tables } = await lazy(source, { options: { strict: true } })
   expect([html, tables, warnings]).toEqual(['1,2,3,1,2', ['users'], []])
+})
+
+it('a copy of a record that lacks its key has no such relation, and the record says why', async () => {
+  const keyless = { ...setup, narrow: (query) => query.select('id', 'title') }
+  const { html, tables } = await lazy(eachPost('', 'include("@card", post)'), keyless)
+  expect([html, tables]).toEqual(['post1;post2;post3;post4;post5;', []])
+  expect(warnings).toEqual([expect.stringMatching(/Post\.author.*@card.*undefined.*"authorId"/)])
+  await expect(lazy('<%= it.posts[0].author %>', keyless)).rejects.toThrow(/without the column/)
 })

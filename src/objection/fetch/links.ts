@@ -1,4 +1,4 @@
-import { PreludeError } from '../../core/errors.js'
+import { MissingKeyError, PreludeError } from '../../core/errors.js'
 import type { BatchTools } from '../../core/fields.js'
 import { idKey } from '../../core/keys.js'
 import { addCondition } from '../scope/conditions.js'
@@ -63,7 +63,7 @@ function isComplete(key: unknown[]): boolean {
 }
 
 function missingColumn(record: object, name: string): PreludeError {
-  return new PreludeError(
+  return new MissingKeyError(
     `A record of ${classOf(record).name} was loaded without ${name}, which the lookup needs. ` +
       'Add it to the select of the query that loaded the record.',
   )

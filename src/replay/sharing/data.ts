@@ -1,5 +1,6 @@
-import { isSame, setOwn, type Shape } from '../../core/shapes.js'
-import { isObject, type AnyFunction } from '../../core/values.js'
+import { linksOf } from '../../core/copies.js'
+import { isSame, ownKeys, setOwn, type Shape } from '../../core/shapes.js'
+import { hasGetters, isObject, type AnyFunction } from '../../core/values.js'
 import type { Contents, Side, Twin, TwinHost } from './twin.js'
 
 /** A change that has the same effect on each side, given that side's values. */
@@ -132,6 +133,22 @@ export class Data implements Contents {
 
   undo(): void {
     this.#shape.write(this.#twin.outside, this.#outside.list)
+  }
+
+  /**
+   * Whether the outside has put getters on its side, which cannot run between runs. One that a miss
+   * kept from giving its value is taken off again.
+   */
+  settleGetters(): boolean {
+    const { outside } = this.#twin
+    if (Array.isArray(outside) || !hasGetters(outside) || linksOf(outside)) return false
+    const isNew = (): boolean => ownKeys(outside).some((key) => !this.#outside.list.includes(key))
+    if (isNew()) this.undo()
+    if (!isNew()) return true
+    return this.#host.refuse(
+      'handed an object to a helper, which put a getter on it that reads unloaded data. ' +
+        'Load that first with preload(records, name)',
+    )
   }
 
   loseTrack(): boolean {

@@ -170,6 +170,7 @@ export class Twins {
       // Nothing reads what a settled section made.
       if (this.watch.isOverdue(twin, 'outside') && this.#sections.isSettled(twin.section)) continue
       if (twin.inside === twin.outside && !this.watch.isOverdue(twin, 'outside')) continue
+      if (twin.contents instanceof Data && twin.contents.settleGetters()) continue
       if (this.watch.isPending(twin, 'outside')) twin.contents!.undo()
     }
   }
