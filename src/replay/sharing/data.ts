@@ -64,6 +64,8 @@ export class Data implements Contents {
   #inside!: Snapshot
   #outside!: Snapshot
   #length: number | undefined
+  /** The outside has put getters on its side, which may run only as a part of a call. */
+  #hasGetters = false
 
   constructor(host: TwinHost, twin: Twin, shape: Shape) {
     this.#host = host
@@ -108,6 +110,7 @@ export class Data implements Contents {
   readChange(): unknown[] {
     const now = this.#shape.read(this.#twin.outside)
     const before = this.#outside.list
+    this.#hasGetters = isComputed(this.#twin.outside)
     let from = 0
     while (from < now.length && from < before.length && Object.is(now[from], before[from])) from++
     return [from as unknown].concat(now.slice(from))
@@ -141,7 +144,7 @@ export class Data implements Contents {
    */
   settleGetters(): boolean {
     const { outside } = this.#twin
-    if (Array.isArray(outside) || !hasGetters(outside) || linksOf(outside)) return false
+    if (!isComputed(outside)) return false
     const isNew = (): boolean => ownKeys(outside).some((key) => !this.#outside.list.includes(key))
     if (isNew()) this.undo()
     if (!isNew()) return true
@@ -160,7 +163,7 @@ export class Data implements Contents {
     const twin = this.#twin
     this.#inside = new Snapshot(this.#shape, inside)
     this.#outside = new Snapshot(this.#shape, outside)
-    if (this.isChanged('outside')) this.undo()
+    if (!this.#hasGetters && this.isChanged('outside')) this.undo()
     this.#length = lengthOf(twin.outside)
     if (from === 0) twin.children = []
     this.#addChildren(outside, from)
@@ -177,4 +180,8 @@ export class Data implements Contents {
 function lengthOf(value: object): number | undefined {
   if (Array.isArray(value)) return value.length
   return value instanceof Map || value instanceof Set ? value.size : undefined
+}
+
+function isComputed(value: object): boolean {
+  return !Array.isArray(value) && hasGetters(value) && !linksOf(value)
 }
