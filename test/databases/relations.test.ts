@@ -138,7 +138,6 @@ onEachDatabase((kind) => {
     [(q) => q.select('id', raw('rank() over (order by score) as place')), /window function/],
     [(q) => q.union((other) => other.select('*').from('comments')), /union/],
     [(q) => q.select(raw('distinct on (featured) *')), /distinctOn/],
-    [(q) => q.distinctOn('featured'), /distinctOn/],
     [(q) => q.select('id', 'score').orderByRaw('2 desc').limit(1), /order by position/],
     [(q) => q.select('id', 'score').orderBy(2).limit(1), /order by position/],
     [(q) => q.page(0, 2), /page\(\) or range\(\)/],

@@ -11,7 +11,7 @@ interface Converter {
 }
 
 /** A key's columns on one side of a link, by the names of their properties. */
-export interface Side {
+export interface KeySide {
   model: ModelClass
   props: string[]
 }
@@ -21,7 +21,7 @@ function converterOf(model: ModelClass): Converter {
 }
 
 /** The key as a driver can bind it. */
-export function bindable(key: unknown[], { model, props }: Side): unknown[] {
+export function bindable(key: unknown[], { model, props }: KeySide): unknown[] {
   if (!key.some(isWrapper)) return key
   return key.map((part, i) => {
     if (!isWrapper(part)) return part
@@ -37,7 +37,7 @@ export function bindable(key: unknown[], { model, props }: Side): unknown[] {
 }
 
 /** A row's key as this side's records would hold it, and then bind it. */
-export function asParsed(key: unknown[], side: Side): unknown[] {
+export function asParsed(key: unknown[], side: KeySide): unknown[] {
   const { model, props } = side
   const row = props.map((prop, i) => [model.propertyNameToColumnName(prop), key[i]])
   const json = converterOf(model).$parseDatabaseJson(Object.fromEntries(row) as Row)

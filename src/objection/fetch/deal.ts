@@ -4,7 +4,7 @@ import type { Link } from './links.js'
 import type { Chunk, Parent } from './parents.js'
 
 /** What a query gave after its hooks, and what it had read before them. */
-export interface Rows {
+export interface ReadRows {
   result: unknown
   /** The models that the SQL gave, and the parent of each. */
   read: object[]
@@ -24,7 +24,7 @@ export function finderOf(list: object[]): (item: object, expected?: number) => n
 }
 
 /** Gives each parent its rows. Hooks may have filtered, reordered or replaced them. */
-export function dealOut(link: Link, chunk: Chunk, rows: Rows): void {
+export function dealOut(link: Link, chunk: Chunk, rows: ReadRows): void {
   const { result, read, parents, keyOfChild } = rows
   if (!Array.isArray(result)) throw replacedRows(link)
   const find = finderOf(read)

@@ -7,6 +7,7 @@ import { unknownName } from '../models/mappings.js'
 import { apart } from '../scope/conditions.js'
 import { noteExecuted } from '../scope/effects.js'
 import { dialectOf } from '../sql/dialect.js'
+import { unfitKeys } from '../sql/unfit-values.js'
 import { dealOut, finderOf } from './deal.js'
 import type { Link } from './links.js'
 import { answerFor, type AskOwner, type OpenQuery } from './open-relation.js'
@@ -73,12 +74,29 @@ export async function fetch(
       return query
     }
     const chunks = planChunks(link, parents, base, (chunk) => aimed(base.clone(), chunk))
-    for (const chunk of chunks) {
-      if (chunk !== chunks[0]) batch.signal.throwIfAborted()
-      const query = aimed(chunk === chunks.at(-1) ? base : base.clone(), chunk)
-      dealOut(link, chunk, await readRows(link, chunk, query, plan, fetched.factsOf))
+    try {
+      for (const chunk of chunks) {
+        if (chunk !== chunks[0]) batch.signal.throwIfAborted()
+        const query = aimed(chunk === chunks.at(-1) ? base : base.clone(), chunk)
+        dealOut(link, chunk, await readRows(link, chunk, query, plan, fetched.factsOf))
+      }
+      return found
+    } catch (error) {
+      // A key that its column cannot hold fails its own records. A transaction ends with it, though.
+      const unfit = unfitKeys(
+        error,
+        Array.from(parents.values(), ({ key }) => key),
+      )
+      if (unfit.size === 0 || base.knex().isCompleted) throw error
+      batch.signal.throwIfAborted()
+      const isUnfit = found.map((parent) => parent instanceof Parent && unfit.has(parent.key))
+      const others = await fetchGroup(
+        group.filter((_, i) => !isUnfit[i]),
+        ask,
+      )
+      let next = 0
+      return isUnfit.map((is) => (is ? new Failure(error) : others[next++]))
     }
-    return found
   }
 
   let isByOwner = false
@@ -166,9 +184,18 @@ function planChunks(
     parents: first[1].key.length > 1 && link.bindingsOf([0]) === 1 ? dialect.tuples : Infinity,
   }
   const chunks = intoChunks(parents, limits, link.bindingsOf)
-  // Building a sample costs time, so the modifier's own bindings are counted only where they matter.
-  if (chunks[0]!.bindings < dialect.bindings / 8) return chunks
-  const own = queryFor(chunks[0]!).onBuild(noteExecuted).toKnexQuery().toSQL().bindings.length
+  // Building a sample costs time, so the query's own bindings are counted only beside many keys.
+  if (chunks[0]!.bindings <= RESERVE) return chunks
+  const own = bindingsIn(queryFor(chunks[0]!))
   if (chunks.every(({ bindings }) => bindings + own <= limits.bindings)) return chunks
   return intoChunks(parents, { ...limits, bindings: limits.bindings - own }, link.bindingsOf)
+}
+
+function bindingsIn(sample: Query): number {
+  try {
+    return sample.onBuild(noteExecuted).toKnexQuery().toSQL().bindings.length
+  } catch {
+    // It may need its hooks to have run. If not, the query itself will meet the same error.
+    return 0
+  }
 }

@@ -6,11 +6,11 @@ import { arrayBinding, column, fitsArray } from '../sql/dialect.js'
 import { classOf, isModelClass } from '../internals.js'
 import type { Knex, ModelClass, Query, Raw, Sql } from '../internals.js'
 import { joinKeyLists } from './key-lists.js'
-import { checkNames, unknownName } from '../models/mappings.js'
+import { checkNames, relationOf, unknownName } from '../models/mappings.js'
 import type { Chunk, Parent } from './parents.js'
 import { boundClassOf } from '../models/databases.js'
 import { isSelected } from '../models/selected.js'
-import { asParsed, bindable, type Side } from './converted-keys.js'
+import { asParsed, bindable, type KeySide } from './converted-keys.js'
 import { relationQuery, type AskOwner, type OpenQuery } from './open-relation.js'
 
 /** How the rows of a table belong to records: by a relation, or by a column. */
@@ -36,7 +36,7 @@ const byKeyColumns = {
 }
 
 /** Matches a row's key as it is, or else as the records' model converts it. */
-function matcher(side: Side): Link['match'] {
+function matcher(side: KeySide): Link['match'] {
   return (chunk, key) => {
     const parent = chunk.match(key) ?? chunk.match(asParsed(key, side))
     if (parent) return parent
@@ -69,6 +69,20 @@ function missingColumn(record: object, name: string): PreludeError {
   )
 }
 
+/** Knex's name mappers rename a row's columns, and Objection then looks for the mapping's name. */
+function checkSpelling(record: object, { model, props }: KeySide): void {
+  const plain = (name: string): string => name.replaceAll('_', '').toLowerCase()
+  for (const prop of props.filter((name) => !(name in record))) {
+    const meant = Object.keys(record).find((name) => plain(name) === plain(prop))
+    if (!meant) continue
+    const table = model.getTableName()
+    throw new PreludeError(
+      `The relation's mapping names ${table}.${prop}, but the records of ${model.name} have ` +
+        `"${meant}", as under knexSnakeCaseMappers(). Write ${table}.${meant} in the mapping.`,
+    )
+  }
+}
+
 const relationLinks = new WeakMap<object, Map<string, Link>>()
 
 export function relationLink(records: object[], name: string): Link {
@@ -85,7 +99,7 @@ function createRelationLink(owner: unknown, name: string): Link {
     )
   }
   if (!checkNames(owner, name, undefined)) throw unknownName(owner, 'relation', name, {})
-  const relation = owner.getRelation(name)
+  const relation = relationOf(owner, name)
   const { ownerProp, relatedProp, joinTableOwnerProp, relatedModelClass: model } = relation
   const base = model.objectionModelClass
   const side = { model: owner, props: ownerProp.props }
@@ -100,6 +114,7 @@ function createRelationLink(owner: unknown, name: string): Link {
       const key = ownerProp.getProps(record)
       if (!relation.getKeys && isComplete(key)) return bindable(key, side)
       if (key.includes(undefined) && isSelected(record)) {
+        checkSpelling(record, side)
         const lacking = ownerProp.props.findIndex(
           (property) => Reflect.get(record, property) === undefined,
         )
@@ -136,7 +151,14 @@ function createRelationLink(owner: unknown, name: string): Link {
   // A model that parses its rows itself may change or drop the key.
   const parses = (type: ModelClass): unknown => Reflect.get(type.prototype, '$parseDatabaseJson')
   if (joinTableOwnerProp || parses(model) !== parses(base)) return link
-  return { ...link, keyOfChild: (child) => bindable(relatedProp.getProps(child), relatedSide) }
+  return {
+    ...link,
+    keyOfChild(child) {
+      const key = relatedProp.getProps(child)
+      if (key.includes(undefined)) checkSpelling(child, relatedSide)
+      return bindable(key, relatedSide)
+    },
+  }
 }
 
 export type KeySource = string | ((record: never) => unknown)

@@ -39,12 +39,20 @@ function foldText(text: string): string {
   return bare.toUpperCase().replace(/[À-ɏ]/g, baseOf).trimEnd()
 }
 
-/** Equal for keys that a collation may take for equal: by case, accents or trailing spaces. */
-function fold(key: unknown[]): unknown {
-  return idKey(key.map((part) => (typeof part === 'string' ? foldText(part) : part)))
+/** The one spelling of a number or uuid, which a column of that type would make of the text. */
+function foldSpelling(text: string): string {
+  const hex = /^\{?((?:[\dA-F]{4}-?){8})\}?$/.exec(text)?.[1]?.replaceAll('-', '')
+  const [, sign, whole, fraction = ''] = /^\s*([+-]?)(\d+)(\.\d*)?$/.exec(hex ?? text) ?? []
+  if (whole === undefined) return hex ?? text
+  return (sign === '-' ? '-' : '') + whole.replace(/^0+\B/, '') + fraction.replace(/\.?0*$/, '')
 }
 
-/** The parents of one query. No two have keys that a collation could confuse. */
+/** Equal for keys that a database may take for equal: by case, accents, spaces or spelling. */
+function fold(key: unknown[]): unknown {
+  return idKey(key.map((part) => (typeof part === 'string' ? foldSpelling(foldText(part)) : part)))
+}
+
+/** The parents of one query. No two have keys that the database could confuse. */
 export class Chunk {
   readonly parents: Parent[] = []
   bindings = 0
@@ -58,9 +66,11 @@ export class Chunk {
 
   /** Adds the parent, unless it looks like one that is here. */
   tryAdd(id: unknown, parent: Parent, bindings: number): boolean {
+    // A number is its own fold, and most keys are numbers, so they stay out of the second Map.
+    const folded = typeof id === 'string' ? fold(parent.key) : id
+    if (this.#byFold.has(folded)) return false
     if (typeof id === 'string') {
-      const folded = fold(parent.key)
-      if (this.#byFold.has(folded)) return false
+      if (this.#own(folded)) return false
       this.#byFold.set(folded, parent)
     }
     parent.chunk = this
@@ -71,8 +81,12 @@ export class Chunk {
 
   /** The parent for whose key the database returned a row with this one. */
   match(key: unknown[]): Parent | undefined {
-    const exact = this.#all.get(identify(key))
-    return exact?.chunk === this ? exact : this.#byFold.get(fold(key))
+    return this.#own(identify(key)) ?? this.#byFold.get(fold(key)) ?? this.#own(fold(key))
+  }
+
+  #own(id: unknown): Parent | undefined {
+    const parent = this.#all.get(id)
+    return parent?.chunk === this ? parent : undefined
   }
 }
 

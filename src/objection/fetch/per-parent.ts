@@ -1,18 +1,23 @@
 import { PreludeError } from '../../core/errors.js'
 import { aliased, column, joined } from '../sql/dialect.js'
 import type { Knex, Query, Raw, Sql, Statement } from '../internals.js'
+import { idColumnsOf } from '../models/mappings.js'
 import {
+  distinctOnOf,
   itemsOf,
-  orderOf,
-  ordersByPosition,
+  namesIn,
+  rawOf,
   selectionOf,
   sqlName,
   takeOrder,
+  termsOf,
   withOnly,
+  withoutSubqueries,
   type Item,
+  type Term,
 } from '../sql/inspect.js'
 
-/** Helper columns have no capitals or underscores, so that name mappers leave them alone. */
+/** Helper columns have no capitals or underscores, which name mappers would change. */
 export const RANK = 'preluderank'
 
 /** A finished query for the rows of many parents, about to be made true of each one. */
@@ -45,30 +50,28 @@ export function hasRange({ _single: { limit, offset } }: Sql): boolean {
   return (limit ?? offset ?? undefined) !== undefined
 }
 
-/** Makes grouping count per parent, and refuses what would silently mix the parents' rows. */
-export function separateParents({ knex, query, sql, keys }: Draft, isReshaped: boolean): void {
+/** Makes `groupBy` and `distinctOn` count per parent, and refuses what would silently mix the parents' rows. */
+export function separateParents({ query, sql, keys }: Draft): void {
   const has = (test: (statement: Statement) => unknown): boolean => sql._statements.some(test)
   const isGrouped = has(({ grouping }) => grouping === 'group')
   const selection = query.hasSelects() ? selectionOf(sql) : undefined
   const isAggregate = selection?.hasAggregate || has(({ grouping }) => grouping === 'having')
-
-  // `distinctOn` picks rows by an order that a limit or a total would take away.
-  const picksAcross = ({ distinctOn, value }: Statement): boolean => {
-    if (!distinctOn) return false
-    const names = [value].flat().map((name) => typeof name === 'string' && sqlName(knex, name))
-    return (
-      isReshaped ||
-      !itemsOf(knex.queryBuilder().select(...keys)).every(({ column }) => names.includes(column!))
-    )
-  }
+  const distinctOn = distinctOnOf(sql)
 
   let problem: string | undefined
   if (has(({ grouping }) => grouping === 'union')) problem = 'a union, intersect or except'
-  else if (selection?.isDistinctOn || has(picksAcross)) problem = 'distinctOn'
+  else if (selection?.isDistinctOn && !distinctOn) problem = 'distinctOn in raw SQL'
   else if (selection?.hasWindow) problem = 'a window function'
   else if (isAggregate && !isGrouped) problem = 'an aggregate without groupBy'
   if (problem) throw cannotBatch(problem, 'Use count() or aggregate(), or write a batch function')
   if (isGrouped) for (const key of keys) sql.groupBy(key)
+  if (!distinctOn) return
+  distinctOn.value = [...keys, ...(distinctOn.value as unknown[])]
+  // PostgreSQL wants an order to begin with the same expressions.
+  if (!has(({ grouping }) => grouping === 'order')) return
+  sql._statements.unshift(
+    ...keys.map((value) => ({ grouping: 'order', type: 'orderByRaw', value })),
+  )
 }
 
 export function cannotBatch(problem: string, fix: string): PreludeError {
@@ -78,43 +81,40 @@ export function cannotBatch(problem: string, fix: string): PreludeError {
 }
 
 /** Applies the query's `limit` and `offset` to each parent, by numbering its rows in SQL. */
-export function limitPerParent({ knex, query, sql, keys, keyNames }: Draft): Sql {
+export function limitPerParent(draft: Draft): Sql {
+  const { knex, query, sql, keys, keyNames } = draft
   const { limit, offset } = sql._single
   sql.clear('limit').clear('offset')
-  const { aliases, isDistinct } = selectionOf(sql)
-  const order = takeOrder(sql).map((statement) => {
-    // A window does not prefer the selected columns, so a joined table's id would be ambiguous.
-    const isId = [query.modelClass().getIdColumn()].flat().includes(statement.value as string)
-    return isId && !aliases.includes(statement.value as string)
-      ? { ...statement, value: `${query.tableRef()}.${statement.value}` }
-      : statement
-  })
-  if (ordersByPosition(sql, order)) {
+  const items = itemsOf(sql)
+  const { isDistinct } = selectionOf(sql)
+  const terms = termsOf(sql, takeOrder(sql)).map((term) => qualified(draft, items, term))
+  if (terms.some(({ expression }) => /^\d+$/.test(expression.sql))) {
     throw cannotBatch('a limit and an order by position', 'Order by name')
   }
-  const namesAlias = (statement: Statement): boolean => {
-    const text = orderOf(sql, [statement]).sql
-    return aliases.some((name) =>
-      new RegExp(`(?<![.\\w]|\\.["\`])${name}\\b(?!["\`]?\\.)`).test(text),
-    )
-  }
+  const readsAlias = terms.map((term) => readsAliases(items, term))
 
   let numbered: Sql
-  if (order.some(namesAlias) || isDistinct) {
-    // A window sees no aliases, and comes before `distinct`, so it goes one level up.
-    const lifted = order.map((statement, i) => {
-      if (statement.type !== 'orderByBasic' || namesAlias(statement)) return statement
-      const { value } = statement
-      sql.select(
-        aliased(knex, typeof value === 'string' ? column(knex, value) : value, `preludeorder${i}`),
-      )
-      return { ...statement, value: `preludeorder${i}` }
+  if (readsAlias.includes(true) || isDistinct) {
+    // A window sees no aliases, and comes before `distinct`, so it goes one level up. What it
+    // would not see from there is selected for it.
+    const inner: Term[] = []
+    const lifted = terms.map((term, i) => {
+      const isRandom = isDistinct && /\brand(om)?\s*\(/i.test(term.expression.sql)
+      const isInStar = term.isRaw && isBare(term) && items.some(({ column }) => column === '*')
+      if (readsAlias[i] || isRandom || isInStar) return term
+      inner.push(term)
+      sql.select(aliased(knex, rawOf(knex, term), `preludeorder${i}`))
+      return { ...term, expression: { sql: '??', bindings: [`preludeorder${i}`] } }
     })
+    // An order by what is not selected would tell equal rows apart, so only the first of them stays.
+    const identity = isDistinct && !distinctOnOf(sql) && identityOf(draft, items, inner)
+    if (identity) sql.select(ranking(knex, 'dense_rank', identity, inner, 'preludetie'))
     const partition = keyNames.map((name) => column(knex, name))
     numbered = around(sql, query.tableRef().split('.').at(-1))
-    numbered.select('*', rowNumber(knex, partition, orderOf(sql, lifted)))
+    if (identity) numbered.where(knex.raw('?? = 1', ['preludetie']))
+    numbered.select('*', ranking(knex, 'row_number', partition, lifted, RANK))
   } else {
-    numbered = sql.select(rowNumber(knex, keys, orderOf(sql, order)))
+    numbered = sql.select(ranking(knex, 'row_number', keys, terms, RANK))
   }
 
   const skipped = offset ?? 0
@@ -123,10 +123,74 @@ export function limitPerParent({ knex, query, sql, keys, keyNames }: Draft): Sql
   return page.orderBy(RANK)
 }
 
-function rowNumber(knex: Knex, partition: Raw[], order: { sql: string; bindings: unknown[] }): Raw {
-  const window = knex.raw(`partition by ?${order.sql}`, [
-    joined(knex, partition),
-    ...order.bindings,
-  ])
-  return aliased(knex, knex.raw('row_number() over (?)', [window]), RANK)
+function isBare({ table, column }: Term): boolean {
+  return table === undefined && column !== undefined
+}
+
+/** An `order by` prefers the selected column of a name. A window would find a joined table's too. */
+function qualified({ knex, query }: Draft, items: Item[], term: Term): Term {
+  if (!isBare(term) || items.some(({ alias }) => alias === term.column)) return term
+  const selected = items.find(({ alias, column }) => !alias && column === term.column)
+  if (selected) return { ...term, ...selected }
+  const id = idColumnsOf(query.modelClass()).find((name) => sqlName(knex, name) === term.column)
+  if (!id) return term
+  const table = query.tableRef()
+  return {
+    ...term,
+    table,
+    expression: { sql: column(knex, `${table}.${id}`).toSQL().sql, bindings: [] },
+  }
+}
+
+/**
+ * A name on its own means the alias. Within an expression it means the column, if there is one, as
+ * in `sum(score) as score`. The selection tells which names are columns.
+ */
+function readsAliases(items: Item[], term: Term): boolean {
+  const isAlias = (name?: string): boolean => items.some(({ alias }) => alias === name)
+  if (isBare(term)) return isAlias(term.column)
+  const named = namesIn(term.expression.sql).filter(({ name }) => isAlias(name))
+  if (named.length === 0) return false
+  const columns = items.flatMap(({ expression }) => namesIn(withoutSubqueries(expression.sql)))
+  const hidden = named.filter(
+    ({ name, isQualified }) => isQualified || columns.some((other) => other.name === name),
+  )
+  if (hidden.length === named.length) return false
+  const clash = hidden.find(({ name }) =>
+    items.some((item) => item.alias === name && item.column !== name),
+  )
+  if (!clash) return true
+  throw cannotBatch(
+    `a limit, and an order by both an alias and the column "${clash.name}", which another alias hides`,
+    `Rename the alias "${clash.name}"`,
+  )
+}
+
+/** What makes a row distinct, if one of the terms may differ among equal rows. */
+function identityOf({ knex, query }: Draft, items: Item[], terms: Term[]): Raw[] | undefined {
+  const covers = (item: Item, term: Term): boolean =>
+    item.column === '*'
+      ? !item.table || (!!term.column && (term.table ?? item.table) === item.table)
+      : item.expression.sql === term.expression.sql
+  if (terms.every((term) => items.some((item) => covers(item, term)))) return undefined
+  const table = query.tableRef()
+  const ids = idColumnsOf(query.modelClass()).map((name) => column(knex, `${table}.${name}`))
+  const isKnown = (star: Item): boolean => star.table === sqlName(knex, table) && ids.length > 0
+  if (!items.every((item) => item.column !== '*' || isKnown(item))) return undefined
+  return items
+    .filter(({ expression }) => !/^(\d+|\?)$/.test(expression.sql))
+    .flatMap((item) => (item.column === '*' ? ids : rawOf(knex, item)))
+}
+
+function ranking(knex: Knex, fn: string, partition: Raw[], terms: Term[], alias: string): Raw {
+  const order = terms.map(({ expression, direction }) =>
+    knex.raw(expression.sql + direction, expression.bindings),
+  )
+  const lists = [partition, order].filter((list) => list.length > 0)
+  const window = joined(
+    knex,
+    lists.map((list) => joined(knex, list)),
+    ' order by ',
+  )
+  return aliased(knex, knex.raw(`${fn}() over (partition by ?)`, [window]), alias)
 }

@@ -1,5 +1,5 @@
 import { noteUse, type Use } from '../scope/effects.js'
-import type { Rows } from './deal.js'
+import type { ReadRows } from './deal.js'
 import { aliased, exactly } from '../sql/dialect.js'
 import { isJoinedGraph, type Query, type Raw, type Row, type Sql } from '../internals.js'
 import type { Link } from './links.js'
@@ -25,7 +25,7 @@ export async function readRows(
   query: Query,
   plan: Plan,
   factsOf: Map<object, Row>,
-): Promise<Rows> {
+): Promise<ReadRows> {
   const found: object[] = []
   const owners: Parent[] = []
 
@@ -33,7 +33,7 @@ export async function readRows(
     const knex = built.knex()
     const keyNames = keys.map((_, i) => `preludekey${i}`)
     const draft = { knex, query: built, sql, keys, keyNames }
-    separateParents(draft, !!plan.isChild || hasRange(sql))
+    separateParents(draft)
     const isHuge = chunk.parents.some(({ key }) => key.some(isBeyondNumbers))
     const isPlain = !plan.isChild && !hasRange(sql) && !isHuge && !built.hasSelects()
     const keyOfChild = isPlain ? link.keyOfChild : undefined
@@ -45,7 +45,7 @@ export async function readRows(
 
     const rows = await (plan.reshape?.(draft) ?? sql)
     const columns = Object.keys(rows[0] ?? {})
-    const helpers = columns.filter(isHelperColumn).reverse()
+    const helpers = helpersAmong(columns)
     // SQLite renames the second of two columns with one name, where its driver would prefer it.
     const twice = columns.find((name) => /:\d+$/.test(name))
     if (twice) {
@@ -58,11 +58,11 @@ export async function readRows(
       let parent: Parent | undefined
       let facts: Row | undefined
       if (!keyOfChild) {
+        facts = takeColumns(row, helpers)
         parent = link.match(
           chunk,
-          keyNames.map((name) => row[name]),
+          keyNames.map((name) => facts![name]),
         )
-        facts = takeColumns(row, helpers)
         parent.facts ??= facts
         if (plan.isChild?.(facts, parent) === false) continue
       }
@@ -100,15 +100,24 @@ function isBeyondNumbers(part: unknown): boolean {
   return /^-?\d{16,20}$/.test(String(part)) && !Number.isSafeInteger(Number(part))
 }
 
-function isHelperColumn(name: string): boolean {
-  return /^prelude(?:key|order|sort|mark|rank|tie|total|low|high|value|owner|target)\d*$/.test(name)
+const HELPER = /^prelude(?:key|order|sort|mark|rank|tie|total|low|high|value|owner|target)_?\d*$/
+
+/**
+ * The helper columns, last first, each with the name that it was given. A `wrapIdentifier` may have
+ * made it upper case, or set its number apart.
+ */
+function helpersAmong(columns: string[]): [column: string, name: string][] {
+  return columns
+    .filter((name) => HELPER.test(name === name.toUpperCase() ? name.toLowerCase() : name))
+    .map((name): [string, string] => [name, name.toLowerCase().replace('_', '')])
+    .reverse()
 }
 
-function takeColumns(row: Row, names: string[]): Row {
+function takeColumns(row: Row, helpers: [string, string][]): Row {
   const taken: Row = {}
-  for (const name of names) {
-    taken[name] = row[name]
-    Reflect.deleteProperty(row, name)
+  for (const [column, name] of helpers) {
+    taken[name] = row[column]
+    Reflect.deleteProperty(row, column)
   }
   return taken
 }

@@ -54,6 +54,12 @@ function parseSize(name: string, value: unknown): number | undefined {
   throw new PageRequestError(`"${name}" must be a whole number above 0, but is ${describe(value)}.`)
 }
 
+export function badCursor(name: string): PageRequestError {
+  return new PageRequestError(
+    `The cursor in "${name}" is damaged, or belongs to another sort. Start again from the first page.`,
+  )
+}
+
 export function parsePageRequest(input: unknown, rules: PageRules): PageRequest {
   if (given(input) !== undefined && (typeof input !== 'object' || Array.isArray(input))) {
     throw new PageRequestError(
@@ -71,9 +77,7 @@ export function parsePageRequest(input: unknown, rules: PageRules): PageRequest 
     if (read(name) === undefined) return undefined
     const values = decodeCursor(signature, read(name), sort.length + rules.idSize + 1)
     if (values && Number.isInteger(values.at(-1))) return values
-    throw new PageRequestError(
-      `The cursor in "${name}" is damaged, or belongs to another sort. Start again from the first page.`,
-    )
+    throw badCursor(name)
   })
   const size = Math.min(first ?? last ?? rules.pageSize, rules.maxPageSize)
   const isBackward = last !== undefined || (first === undefined && !!before && !after)

@@ -10,14 +10,14 @@ export interface OrderTerm {
 }
 
 /** A row's place: its page is the ranks after `start`, up to and including `end`. */
-export interface Place {
+export interface PagePlace {
   rank: number
   total: number
   start: number
   end: number
 }
 
-export function placeOf(facts: Row, { size, isBackward }: PageRequest): Place {
+export function placeOf(facts: Row, { size, isBackward }: PageRequest): PagePlace {
   const [rank, total] = [Number(facts[RANK]), Number(facts.preludetotal)]
   const low = Number(facts.preludelow)
   const high = Math.max(low, Number(facts.preludehigh))

@@ -7,11 +7,12 @@ import { fetch } from '../fetch/fetch.js'
 import type { Query, Raw, Row } from '../internals.js'
 import { relationLink, type Link } from '../fetch/links.js'
 import { applyModifier, columnsNamed, loader } from './definition.js'
-import { parsePageRequest, parseSort } from './page-request.js'
+import { badCursor, parsePageRequest, parseSort } from './page-request.js'
 import { marksOf, placeOf, selectPage } from './page-sql.js'
 import type { Parent } from '../fetch/parents.js'
 import { cannotBatch, findAlias, hasRange, type Draft } from '../fetch/per-parent.js'
 import { rawOf, selectionOf, sqlName } from '../sql/inspect.js'
+import { isBlamed } from '../sql/unfit-values.js'
 import type { Loader, Page, PageArgs, PaginatedOptions } from '../types.js'
 
 const aSize: Rule = [aCount[0], (value) => aCount[1](value) && value !== Infinity]
@@ -141,6 +142,14 @@ export function paginated<
         ends.set(parent, [ends.get(parent)?.[0] ?? facts, facts])
         return true
       },
+    }).catch((error: unknown) => {
+      // The sort of that name had another type when the cursor was made.
+      for (const name of ['after', 'before'] as const) {
+        if (request[name]?.slice(0, -1).some((value) => isBlamed(error, value))) {
+          throw badCursor(name)
+        }
+      }
+      throw error
     })
 
     return (record, index): Page<unknown> => {

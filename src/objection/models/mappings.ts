@@ -1,5 +1,5 @@
 import { PreludeError } from '../../core/errors.js'
-import { isModelClass, type Mappings, type ModelClass } from '../internals.js'
+import { isModelClass, type Mappings, type ModelClass, type Relation } from '../internals.js'
 
 /** Objection's own getter would cache mappings that a circular import has left half empty. */
 export function mappingsOf(model: ModelClass): Mappings | null {
@@ -13,6 +13,25 @@ export function mappingsIfReady(model: ModelClass): Mappings | null | undefined 
     return mappingsOf(model)
   } catch {
     return undefined
+  }
+}
+
+/** Objection keeps a relation whose mapping is wrong, half made, and would hand it out next time. */
+export function relationOf(model: ModelClass, name: string): Relation {
+  try {
+    return model.getRelation(name)
+  } catch (error) {
+    if (Object.hasOwn(model, '$$relations')) Reflect.deleteProperty(model.$$relations!, name)
+    throw error
+  }
+}
+
+/** None for a table without a key, whose model may say so by an `idColumn` that throws. */
+export function idColumnsOf(model: ModelClass): string[] {
+  try {
+    return [model.getIdColumn() ?? []].flat()
+  } catch {
+    return []
   }
 }
 

@@ -7,7 +7,7 @@ import { equip } from './accessors.js'
 import { classOf, isModelClass, unbound, type ModelClass, type Query } from '../internals.js'
 import { checkDeferred } from '../loaders/definition.js'
 import { loadRelation } from '../loaders/related.js'
-import { mappingsIfReady, mappingsOf } from './mappings.js'
+import { idColumnsOf, mappingsIfReady, mappingsOf } from './mappings.js'
 import { createQuery, perDatabase } from './databases.js'
 import { checkEmpty } from './placeholders.js'
 
@@ -55,7 +55,7 @@ export const objectionOrm: Orm = {
   clashOf(model, name) {
     if (!isModelClass(model)) return undefined
     if (Object.hasOwn(mappingsIfReady(model) ?? {}, name)) return 'a relation'
-    const columns = [model.getIdColumn(), Object.keys(model.jsonSchema?.properties ?? {})].flat()
+    const columns = [idColumnsOf(model), Object.keys(model.jsonSchema?.properties ?? {})].flat()
     return columns.includes(name) ? 'a column' : undefined
   },
 

@@ -1,7 +1,7 @@
 import { inheritedProperty, isFieldGetter } from '../../core/accessors.js'
 import { fieldsOf } from '../../core/fields.js'
-import { ownValue } from '../../core/values.js'
-import { warnOnce } from '../../core/warnings.js'
+import { isObject, ownValue } from '../../core/values.js'
+import { isDevelopment, warnOnce } from '../../core/warnings.js'
 import { classOf, isModelClass, unbound, type ModelClass } from '../internals.js'
 import { mappingsIfReady } from './mappings.js'
 
@@ -19,6 +19,30 @@ export function checkEmpty(record: object, name: string): void {
   if (!warnings) found.set(type, (warnings = findPlaceholders(unbound(type))))
   const warning = warnings.get(name)
   if (warning) warnOnce(unbound(type), name, warning)
+}
+
+/** For each class, the names of its relations. None in production. */
+const relationNames = new WeakMap<object, string[]>()
+
+/** Warns of a row's column that has a relation's name. An object there may be the relation, as JSON. */
+export function checkColumns(record: object): void {
+  const type = classOf(record)
+  let names = relationNames.get(type)
+  if (!names) {
+    names = isDevelopment() ? Object.keys(mappingsIfReady(type) ?? {}) : []
+    relationNames.set(type, names)
+  }
+  for (const name of names) {
+    const value = Object.hasOwn(record, name) ? ownValue(record, name) : undefined
+    if (value === undefined || value === null || isObject(value)) continue
+    const model = unbound(type)
+    warnOnce(
+      model,
+      name,
+      `The column "${name}" in the rows of ${model.getTableName()} hides the relation ` +
+        `${model.name}.${name}, which will not load. Rename one of the two.`,
+    )
+  }
 }
 
 function findPlaceholders(model: ModelClass): Map<string, string> {

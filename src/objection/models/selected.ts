@@ -4,6 +4,7 @@
 import { isObject, ownValue } from '../../core/values.js'
 import { classOf, isModelClass, wrapMethod, type ModelClass } from '../internals.js'
 import { copyDatabase } from './databases.js'
+import { checkColumns } from './placeholders.js'
 
 /** Returns its argument, on which the subclass below then puts its private field. */
 const Itself = function (record: object): object {
@@ -41,7 +42,19 @@ export function markSelected(base: ModelClass): void {
     )
   // An insert hands its record what the database returned, which is no whole row.
   before('$toDatabaseJson', (record) => written.add(record))
-  before('$setDatabaseJson', (record) => written.has(record) || Selected.add(record))
+  wrapMethod(
+    base.prototype,
+    '$setDatabaseJson',
+    (original) =>
+      function (...args) {
+        const record = this as object
+        if (written.has(record)) return original.apply(record, args)
+        Selected.add(record)
+        const result = original.apply(record, args)
+        checkColumns(record)
+        return result
+      },
+  )
   before('$setJson', (record, json) => isObject(json) && Selected.has(json) && Selected.add(record))
   wrapMethod(
     base.prototype,

@@ -3,11 +3,16 @@
 import type { Knex, Raw, Sql, Statement } from '../internals.js'
 
 const AGGREGATE =
-  /\b(?:count|sum|total|avg|min|max|every|median|variance|group_concat|\w*agg|(?:bool|bit|var|percentile|jsonb?_group)_\w+|std\w*)\s*\(/i
+  /\b(count|sum|total|avg|min|max|every|median|variance|group_concat|\w*agg|(?:bool|bit)_(?:and|x?or)|(?:var|stddev)_(?:pop|samp)|std(?:dev)?|(?:percentile|jsonb?_group)_\w+)\s*\(/gi
+
+/** A piece of compiled SQL. */
+export interface Fragment {
+  sql: string
+  bindings: unknown[]
+}
 
 export interface Selection {
   text: string
-  aliases: string[]
   isDistinct: boolean
   isDistinctOn: boolean
   hasAggregate: boolean
@@ -17,7 +22,7 @@ export interface Selection {
 /** One entry of a selection. Its names are as the SQL spells them. */
 export interface Item {
   /** Without the alias. */
-  expression: { sql: string; bindings: unknown[] }
+  expression: Fragment
   alias: string | undefined
   /** If the expression is just a column, or `*`. */
   table: string | undefined
@@ -26,7 +31,19 @@ export interface Item {
 
 const NAME = /(?:"[^"]+"|`[^`]+`|\[[^\]]+\]|[a-z_]\w*)/.source
 const ALIASED = new RegExp(String.raw`^(.*\S)\s+as\s+(${NAME})$`, 'is')
+/** Without `as`, a name is an alias only behind what clearly ends an expression. */
+const LABELLED = new RegExp(
+  String.raw`^((?!(?:not|binary)\s)(?:${NAME}\.)*${NAME}|.*(?:\)|\bend))\s+(?!(?:end|isnull|notnull)$)(${NAME})$`,
+  'is',
+)
 const COLUMN = new RegExp(String.raw`^(?:(?:${NAME}\.)*(${NAME})\.)?(${NAME}|\*)$`, 'i')
+/** A name that is no table, function, type or unit of time. */
+const MENTION = new RegExp(
+  String.raw`(\.|\bas\s+|::|\binterval\s+\S+\s+)?(${NAME})(\s*[.(]|\s+from\b)?`,
+  'gi',
+)
+const DIRECTION =
+  /(?:\s+collate\s+[^\s()]+)?(?:\s+(?:asc|desc|using\s+[<>~]+))?(?:\s+nulls\s+(?:first|last))?$/i
 
 /** Removes the statements that pass the test from a knex query, and returns them. */
 export function takeStatements(sql: Sql, test: (statement: Statement) => boolean): Statement[] {
@@ -35,8 +52,20 @@ export function takeStatements(sql: Sql, test: (statement: Statement) => boolean
   return taken
 }
 
+/** The `distinctOn()` that counts, which is the last. */
+export function distinctOnOf(sql: Sql): Statement | undefined {
+  return sql._statements.findLast(({ distinctOn }) => distinctOn)
+}
+
+/** Takes the order from a query, but for the choice of rows that a `distinctOn()` makes by it. */
 export function takeOrder(sql: Sql): Statement[] {
-  return takeStatements(sql, ({ grouping }) => grouping === 'order')
+  const order = takeStatements(sql, ({ grouping }) => grouping === 'order')
+  const distinctOn = distinctOnOf(sql)
+  if (distinctOn) {
+    for (const value of distinctOn.value as string[]) sql.orderBy(value)
+    sql._statements.push(...order)
+  }
+  return order
 }
 
 function unquoted(name: string | undefined): string | undefined {
@@ -57,32 +86,52 @@ export function itemsOf(sql: Sql, statements: Statement[] = sql._statements): It
   if (columns.length === 0) return []
   const { sql: text, bindings } = withOnly(sql, columns).toSQL()
   const list = text.replace(/^.*?select\s+(?:distinct\s+)?/is, '')
+  return splitList({ sql: list, bindings }).map(({ sql: part, bindings }) => {
+    const [, expression = part, alias] = ALIASED.exec(part) ?? LABELLED.exec(part) ?? []
+    return itemOf({ sql: expression, bindings }, unquoted(alias))
+  })
+}
+
+function itemOf(expression: Fragment, alias?: string): Item {
+  const [, table, column] = COLUMN.exec(expression.sql) ?? []
+  return {
+    expression,
+    alias,
+    table: unquoted(table),
+    column: /^(null|true|false)$/i.test(column ?? '') ? undefined : unquoted(column),
+  }
+}
+
+/** Splits SQL at the commas outside all brackets and quotes. */
+function splitList({ sql, bindings }: Fragment): Fragment[] {
   const parts = ['']
   let depth = 0
-  for (const [token] of list.matchAll(/'[^']*'|"[^"]*"|`[^`]*`|[^'"`(),]+|./gs)) {
-    if (token === '(') depth++
-    if (token === ')') depth--
+  for (const [token] of sql.matchAll(/'[^']*'|"[^"]*"|`[^`]*`|[^'"`()[\],]+|./gs)) {
+    if (token === '(' || token === '[') depth++
+    if (token === ')' || token === ']') depth--
     if (token === ',' && depth === 0) parts.push('')
     else parts[parts.length - 1] += token
   }
-  const unused = [...bindings]
-  return parts.map((part) => {
-    const [, expression = part.trim(), alias] = ALIASED.exec(part.trim()) ?? []
-    const [, table, column] = COLUMN.exec(expression) ?? []
-    return {
-      expression: {
-        sql: expression,
-        bindings: unused.splice(0, part.split(/(?<!\\)\?/).length - 1),
-      },
-      alias: unquoted(alias),
-      table: unquoted(table),
-      column: /^(null|true|false)$/i.test(column ?? '') ? undefined : unquoted(column),
-    }
-  })
+  let used = 0
+  return parts.map((part) => ({
+    sql: part.trim(),
+    bindings: bindings.slice(used, (used += part.split(/(?<!\\)\?/).length - 1)),
+  }))
 }
 
 export function rawOf(knex: Knex, { expression }: Item): Raw {
   return knex.raw(`(${expression.sql})`, expression.bindings)
+}
+
+/** The columns or aliases that SQL reads, with keywords among them. */
+export function namesIn(text: string): { name: string; isQualified: boolean }[] {
+  return [...text.replace(/'[^']*'/g, "''").matchAll(MENTION)]
+    .filter(([, before = '.', , after]) => before === '.' && !after)
+    .map(([, before, name]) => ({ name: unquoted(name)!, isQualified: before === '.' }))
+}
+
+export function withoutSubqueries(text: string): string {
+  return without(/^\(\s*select/i, text)
 }
 
 /** A query with the same settings, and only these statements. */
@@ -97,26 +146,40 @@ export function selectionOf(sql: Sql): Selection {
   const columns = sql._statements.filter(({ grouping }) => grouping === 'columns')
   const text = withOnly(sql, columns).toSQL().sql
   // The aggregates of a subquery concern one row each.
-  const own = without(/^\(\s*select/i, text.replace(/'[^']*'|"[^"]*"|`[^`]*`/g, ''))
+  const own = withoutSubqueries(text.replace(/'[^']*'|"[^"]*"|`[^`]*`/g, ''))
   return {
     text,
-    aliases: itemsOf(sql).flatMap(({ alias }) => alias ?? []),
     isDistinct: /\bdistinct\b/i.test(without(/^\(/, own)),
     isDistinctOn: /\bdistinct\s+on\b/i.test(own),
-    hasAggregate: AGGREGATE.test(own),
+    hasAggregate: hasAggregate(own),
     hasWindow: /\bover\s*\(/i.test(own),
   }
 }
 
-/** The `order by` clause of these statements, with a leading space, or nothing. */
-export function orderOf(sql: Sql, order: Statement[]): { sql: string; bindings: unknown[] } {
-  const compiled = withOnly(sql, order).toSQL()
-  return { ...compiled, sql: compiled.sql.replace(/^.*?select \*/s, '') }
+/** With several arguments, SQLite's `min` and `max` compare those, and not rows. */
+function hasAggregate(text: string): boolean {
+  return [...text.matchAll(AGGREGATE)].some(({ 0: call, 1: name, index }) => {
+    const rest = without(/^\(/, text.slice(index + call.length)).replaceAll('()', '')
+    return !/^(min|max)$/i.test(name!) || /^[^,]*\)/.test(rest)
+  })
 }
 
-export function ordersByPosition(sql: Sql, order: Statement[]): boolean {
-  const terms = without(/^\(/, orderOf(sql, order).sql)
-  return /(?:\bby|,)\s*\d+\s*(?:asc|desc|nulls|,|$)/i.test(terms)
+/** One entry of an `order by`. */
+export interface Term extends Item {
+  /** What follows the expression, such as ` desc nulls last`. */
+  direction: string
+  isRaw: boolean
+}
+
+export function termsOf(sql: Sql, order: Statement[]): Term[] {
+  return order.flatMap((statement) => {
+    const { sql: text, bindings } = withOnly(sql, [statement]).toSQL()
+    return splitList({ sql: text.replace(/^.*?order by /s, ''), bindings }).map((part) => ({
+      ...itemOf({ ...part, sql: part.sql.replace(DIRECTION, '') }),
+      direction: DIRECTION.exec(part.sql)![0],
+      isRaw: statement.type === 'orderByRaw',
+    }))
+  })
 }
 
 /** SQL without those parts in parentheses that begin like `opening`. */
