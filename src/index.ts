@@ -3,9 +3,9 @@ import { connectObjection } from './objection/connect.js'
 connectObjection()
 
 export { definePrelude, definePreludeMethod } from './api/define.js'
-export { createRegistry, preload } from './api/registry.js'
+export { createRegistry, preload } from './api/outside-views.js'
 export { createViews } from './api/views.js'
-export { groupBy } from './core/group-by.js'
+export { groupBy } from './batching/group-by.js'
 export { aggregate, count, exists } from './objection/loaders/aggregates.js'
 export { byForeignKey, byId, related } from './objection/loaders/related.js'
 export { paginated } from './objection/loaders/paginated.js'
@@ -17,13 +17,13 @@ export {
   PageRequestError,
   PreludeError,
   ReplayError,
-} from './core/errors.js'
+} from './diagnostics/errors.js'
 
 export type { PreludeOptions } from './api/define.js'
 export type { Options } from './api/options.js'
-export type { PreloadOptions, Registry } from './api/registry.js'
+export type { PreloadOptions, Registry } from './api/outside-views.js'
 export type { Views } from './api/views.js'
-export type { BatchReport, NPlusOne, Report } from './core/report.js'
+export type { BatchReport, NPlusOne, Report } from './diagnostics/report.js'
 export type {
   Batch,
   BatchFunction,

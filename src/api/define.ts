@@ -1,4 +1,4 @@
-import { createField, install, type Definition } from '../core/define.js'
+import { createField, install, type Definition } from '../fields/install.js'
 import { adoptLoader } from '../objection/loaders/definition.js'
 import { perDatabase } from '../objection/models/databases.js'
 import type { Naming, Spelt } from '../objection/spelling.js'

@@ -1,5 +1,5 @@
-import { describe, PreludeError } from '../core/errors.js'
-import { isThenable } from '../core/values.js'
+import { describe, PreludeError } from '../diagnostics/errors.js'
+import { isThenable } from '../util/values.js'
 
 export function checkLocals(caller: string, locals: unknown): object {
   if (locals === undefined || locals === null) return {}

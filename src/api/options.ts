@@ -1,5 +1,5 @@
 import type { Model, QueryBuilder, TransactionOrKnex } from 'objection'
-import type { NPlusOne, Report } from '../core/report.js'
+import type { NPlusOne, Report } from '../diagnostics/report.js'
 import type { Context } from '../objection/types.js'
 
 export interface Options {

@@ -1,10 +1,10 @@
 import type { Eta } from 'eta'
-import { describe, PreludeError } from '../core/errors.js'
+import { describe, PreludeError } from '../diagnostics/errors.js'
 import { Page } from '../eta/page.js'
 import { createCache, Templates } from '../eta/templates.js'
 import type { EngineCall } from '../express/engine.js'
 import type { Render } from '../replay/render.js'
-import { runRenderer } from './functions.js'
+import { runRenderer } from './run-function.js'
 
 export type Draw<Template> = (render: Render, template: Template, locals: object) => Promise<string>
 

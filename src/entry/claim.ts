@@ -1,4 +1,4 @@
-import { PreludeError } from '../core/errors.js'
+import { PreludeError } from '../diagnostics/errors.js'
 
 const LOADED = Symbol.for('eta-prelude.build')
 

@@ -1,6 +1,6 @@
 import { basename, extname } from 'node:path'
-import { describe } from '../core/errors.js'
-import { aName, anObject, checkOptions, type Rule } from '../core/options.js'
+import { describe } from '../diagnostics/errors.js'
+import { aName, anObject, checkOptions, type Rule } from '../batching/settings.js'
 import { collect, misuse } from '../replay/helpers.js'
 import type { Render } from '../replay/render.js'
 

@@ -1,5 +1,5 @@
 import { Eta, type EtaConfig } from 'eta'
-import { merge } from '../core/shapes.js'
+import { merge } from '../data/shapes.js'
 import type { Render } from '../replay/render.js'
 import type { Runtime } from './runtime.js'
 import { awaitError } from './templates.js'

@@ -1,5 +1,5 @@
 import { Eta, type TemplateFunction } from 'eta'
-import type { BatchReport, Report } from '../core/report.js'
+import type { BatchReport, Report } from '../diagnostics/report.js'
 import { PANEL } from './panel-template.js'
 
 interface Row {

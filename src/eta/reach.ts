@@ -1,5 +1,5 @@
 import type { Render } from '../replay/render.js'
-import type { Prepared } from './prepare.js'
+import type { Prepared } from './compile/prepare.js'
 import type { Template } from './templates.js'
 
 /** What the templates of a render reach besides their data, which the journal does not see. */

@@ -1,9 +1,9 @@
-import { LINKS, type Linked } from '../core/copies.js'
-import { isObject, type AnyFunction } from '../core/values.js'
-import type { Part } from '../replay/copying.js'
-import { handleOf } from '../replay/handle.js'
+import { LINKS, type Linked } from '../data/copy-links.js'
+import { isObject, type AnyFunction } from '../util/values.js'
+import type { Part } from '../replay/records/copying.js'
+import { handleOf } from '../replay/inbound/handle.js'
 import type { Membrane } from '../replay/membrane.js'
-import type { Site } from './rewrite/context.js'
+import type { Site } from './compile/context.js'
 
 /** What the runtime leaves to the page. */
 export interface RuntimeHost {

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
 import { relative } from 'node:path'
 import type { Eta, TemplateFunction } from 'eta'
-import { PreludeError } from '../core/errors.js'
-import { prepare, type Prepared } from './prepare.js'
+import { PreludeError } from '../diagnostics/errors.js'
+import { prepare, type Prepared } from './compile/prepare.js'
 
 export interface Template {
   /** For errors and reports: the path within the views, or the `@name`. */

@@ -1,5 +1,5 @@
 import { dirname, isAbsolute, relative, resolve } from 'node:path'
-import { isObject } from '../core/values.js'
+import { isObject } from '../util/values.js'
 import { requestOptionsOf, type RequestOptions } from './middleware.js'
 
 /** What `app.engine()` takes. */

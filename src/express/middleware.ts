@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { withOptions, type Settings } from '../core/options.js'
-import type { Report } from '../core/report.js'
+import { withOptions, type Settings } from '../batching/settings.js'
+import type { Report } from '../diagnostics/report.js'
 
 type OptionsSource = () =>
   Parameters<typeof withOptions>[2] | Promise<Parameters<typeof withOptions>[2]>

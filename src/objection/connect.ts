@@ -1,7 +1,7 @@
 import { Model } from 'objection'
-import { useOrm } from '../core/fields.js'
+import { useOrm } from '../fields/fields.js'
 import type { ModelClass } from './internals.js'
-import { hookInto } from './models/accessors.js'
+import { hookInto } from './models/equip.js'
 import { objectionOrm } from './models/orm.js'
 import { markSelected } from './models/selected.js'
 

@@ -1,10 +1,10 @@
-import { linksOf } from '../core/copies.js'
-import { describe, inTemplate, PreludeError } from '../core/errors.js'
-import { advance, loadPaths, parsePaths, recordsIn } from '../core/paths.js'
-import { Failure } from '../core/results.js'
-import { isIterable, isObject, isThenable } from '../core/values.js'
-import { handleOf, realOf } from './handle.js'
-import type { Bookmark } from './journal.js'
+import { linksOf } from '../data/copy-links.js'
+import { describe, inTemplate, PreludeError } from '../diagnostics/errors.js'
+import { advance, loadPaths, parsePaths, recordsIn } from '../batching/paths.js'
+import { Failure } from '../batching/results.js'
+import { isIterable, isObject, isThenable } from '../util/values.js'
+import { handleOf, realOf } from './inbound/handle.js'
+import type { Bookmark } from './journal/journal.js'
 import type { Render } from './render.js'
 
 export function misuse(render: Render, helper: string, problem: string): never {

@@ -1,10 +1,10 @@
 // The warnings about the three exceptions to the rule. They are for development only.
 
-import { inTemplate } from '../core/errors.js'
-import { fieldsOf, labelOf, orm, type Field } from '../core/fields.js'
-import { isObject, isPlainObject, ownValue } from '../core/values.js'
-import { warnOnce } from '../core/warnings.js'
-import { describeGlobals } from './problems.js'
+import { inTemplate } from '../diagnostics/errors.js'
+import { fieldsOf, labelOf, orm, type Field } from '../fields/fields.js'
+import { isObject, isPlainObject, ownValue } from '../util/values.js'
+import { warnOnce } from '../diagnostics/warnings.js'
+import { describeGlobals } from './refusals.js'
 
 export class Hints {
   readonly #place: { readonly template: string | undefined }

@@ -1,11 +1,11 @@
-import { withReader } from '../core/accessors.js'
-import { Failure } from '../core/results.js'
-import { abandon, isThenable } from '../core/values.js'
-import { handleOf } from './handle.js'
+import { withReader } from '../fields/accessors.js'
+import { Failure } from '../batching/results.js'
+import { abandon, isThenable } from '../util/values.js'
+import { handleOf } from './inbound/handle.js'
 import type { Membrane } from './membrane.js'
-import { notSynchronous } from './problems.js'
-import type { Reads } from './reads.js'
-import { StandIns } from './stand-ins.js'
+import { notSynchronous } from './refusals.js'
+import type { Reads } from './records/reads.js'
+import { StandIns } from './inbound/steady-globals.js'
 
 /** A part of a run that can run on its own, and where its steps begin. */
 export interface Restart {

@@ -1,5 +1,5 @@
 import type { AnyNode } from 'acorn'
-import { literalOf, type Literal } from './literals.js'
+import { literalOf, type Literal } from './literal-outline.js'
 import { resolveNames } from './names.js'
 import { cachedByText } from './text-cache.js'
 import { contains, isFunction, keyOf, ownerOfThis, parseExpression, unwrap, walk } from './tree.js'

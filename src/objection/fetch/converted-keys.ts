@@ -1,8 +1,8 @@
 // A model's `$parseDatabaseJson` may turn a key into an id object, a date into text, or a
 // `numeric` into a number. The records then hold other values than the rows do.
 
-import { describe, PreludeError } from '../../core/errors.js'
-import { isWrapper, unwrap } from '../../core/keys.js'
+import { describe, PreludeError } from '../../diagnostics/errors.js'
+import { isWrapper, unwrap } from '../../fields/keys.js'
 import type { ModelClass, Row } from '../internals.js'
 
 interface Converter {

@@ -1,5 +1,5 @@
-import { PreludeError } from '../../core/errors.js'
-import { arrayOf } from '../../core/values.js'
+import { PreludeError } from '../../diagnostics/errors.js'
+import { arrayOf } from '../../util/values.js'
 import type { Link } from './links.js'
 import type { Chunk, Parent } from './parents.js'
 

@@ -1,5 +1,5 @@
-import { PreludeError } from '../../core/errors.js'
-import { idKey } from '../../core/keys.js'
+import { PreludeError } from '../../diagnostics/errors.js'
+import { idKey } from '../../fields/keys.js'
 import type { Row } from '../internals.js'
 
 /** The records that have one key, and what the query found for that key. */

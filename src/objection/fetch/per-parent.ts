@@ -1,4 +1,4 @@
-import { PreludeError } from '../../core/errors.js'
+import { PreludeError } from '../../diagnostics/errors.js'
 import { aliased, column, joined } from '../sql/dialect.js'
 import type { Knex, Query, Raw, Sql, Statement } from '../internals.js'
 import { idColumnsOf } from '../models/mappings.js'

@@ -1,4 +1,4 @@
-import { describe, PreludeError } from '../../core/errors.js'
+import { describe, PreludeError } from '../../diagnostics/errors.js'
 import { aliased, column, exactly } from '../sql/dialect.js'
 import { fetch } from '../fetch/fetch.js'
 import type { Raw, Sql } from '../internals.js'

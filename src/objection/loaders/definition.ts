@@ -1,8 +1,8 @@
 // What the ready-made loaders have in common.
 
-import { describe, PreludeError } from '../../core/errors.js'
-import type { BatchTools, Field } from '../../core/fields.js'
-import { isPlainObject, type Class } from '../../core/values.js'
+import { describe, PreludeError } from '../../diagnostics/errors.js'
+import type { BatchTools, Field } from '../../fields/fields.js'
+import { isPlainObject, type Class } from '../../util/values.js'
 import { isModelClass, type ModelClass, type Query, type Sql } from '../internals.js'
 import type { Link } from '../fetch/links.js'
 import { findAlias } from '../fetch/per-parent.js'

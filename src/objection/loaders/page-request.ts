@@ -1,4 +1,4 @@
-import { describe, PageRequestError } from '../../core/errors.js'
+import { describe, PageRequestError } from '../../diagnostics/errors.js'
 import { decodeCursor } from './page-cursor.js'
 
 export interface SortTerm {

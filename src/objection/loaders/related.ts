@@ -1,6 +1,6 @@
 import type { Model } from 'objection'
-import { describe, PreludeError } from '../../core/errors.js'
-import type { BatchTools } from '../../core/fields.js'
+import { describe, PreludeError } from '../../diagnostics/errors.js'
+import type { BatchTools } from '../../fields/fields.js'
 import { fetch } from '../fetch/fetch.js'
 import { isModelClass, type ModelClass } from '../internals.js'
 import { columnLink, relationLink, type KeySource, type Link } from '../fetch/links.js'

@@ -1,9 +1,9 @@
 // Which database a record came from, and so where its relations are read.
 
-import { describe, PreludeError } from '../../core/errors.js'
-import type { Access, BatchTools, Field } from '../../core/fields.js'
-import { Failure, valuesOf } from '../../core/results.js'
-import type { Class } from '../../core/values.js'
+import { describe, PreludeError } from '../../diagnostics/errors.js'
+import type { Access, BatchTools, Field } from '../../fields/fields.js'
+import { Failure, valuesOf } from '../../batching/results.js'
+import type { Class } from '../../util/values.js'
 import { classOf, isModelClass, unbound, wrapMethod } from '../internals.js'
 import type { Knex, ModelClass, Query } from '../internals.js'
 import { scopeJoinsOf } from '../scope/joins.js'

@@ -1,4 +1,4 @@
-import { PreludeError } from '../../core/errors.js'
+import { PreludeError } from '../../diagnostics/errors.js'
 import { isModelClass, type Mappings, type ModelClass, type Relation } from '../internals.js'
 
 /** Objection's own getter would cache mappings that a circular import has left half empty. */

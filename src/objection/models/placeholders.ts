@@ -1,7 +1,7 @@
-import { inheritedProperty, isFieldGetter } from '../../core/accessors.js'
-import { fieldsOf } from '../../core/fields.js'
-import { isObject, ownValue } from '../../core/values.js'
-import { isDevelopment, warnOnce } from '../../core/warnings.js'
+import { inheritedProperty, isFieldGetter } from '../../fields/accessors.js'
+import { fieldsOf } from '../../fields/fields.js'
+import { isObject, ownValue } from '../../util/values.js'
+import { isDevelopment, warnOnce } from '../../diagnostics/warnings.js'
 import { classOf, isModelClass, unbound, type ModelClass } from '../internals.js'
 import { mappingsIfReady } from './mappings.js'
 

@@ -1,7 +1,7 @@
 // Tells a record that a `select` made, whose missing key is a mistake, from one made in memory,
 // which has no key yet. Objection 3 does not, and Objection 4 misses a custom `fromDatabaseJson`.
 
-import { isObject, ownValue } from '../../core/values.js'
+import { isObject, ownValue } from '../../util/values.js'
 import { classOf, isModelClass, wrapMethod, type ModelClass } from '../internals.js'
 import { copyDatabase } from './databases.js'
 import { checkColumns } from './placeholders.js'

@@ -1,6 +1,6 @@
 // What a scope does beside conditions takes effect, or is refused by name.
 
-import { PreludeError } from '../../core/errors.js'
+import { PreludeError } from '../../diagnostics/errors.js'
 import { isJoinedGraph } from '../internals.js'
 import type { Operation, Query, Sql, Statement } from '../internals.js'
 import { selectionOf } from '../sql/inspect.js'

@@ -2,8 +2,8 @@
 // `effects.ts` sees to all else that it does, and `joins.ts` takes it to joined tables.
 
 import { types } from 'node:util'
-import { PreludeError } from '../../core/errors.js'
-import { abandon } from '../../core/values.js'
+import { PreludeError } from '../../diagnostics/errors.js'
+import { abandon } from '../../util/values.js'
 import { isJoinedGraph, unbound, type Operation, type Query } from '../internals.js'
 import { apart, enclose, operationsOf, seal, keepGroupsApart } from './conditions.js'
 import { Effects, noteExecuted } from './effects.js'

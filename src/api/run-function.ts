@@ -1,0 +1,46 @@
+import { describe, PreludeError } from '../diagnostics/errors.js'
+import { abandon, isThenable } from '../util/values.js'
+import { realOf } from '../replay/inbound/handle.js'
+import type { Render } from '../replay/render.js'
+
+/** Runs a function as a template. Nothing has parsed it, so it may do anything that one can. */
+export function runFunction<L extends object, T>(
+  render: Render,
+  locals: object,
+  fn: (locals: L) => T,
+): Promise<T> {
+  render.runs.standIns.isSteady = true
+  return render.complete(locals, (data) => {
+    // `fn` may reach real records through its closure.
+    render.membrane.classFields.uncover()
+    return fn(data as L)
+  })
+}
+
+/** Renders a page with another engine than Eta. */
+export function runRenderer(
+  render: Render,
+  locals: object,
+  draw: (locals: object) => unknown,
+): Promise<string> {
+  // Handlebars reads nothing but own properties, and neither do Nunjucks's filters.
+  render.hasOwnFields = true
+  return runFunction(render, locals, (data) => {
+    const page = realOf(draw(data))
+    if (typeof page === 'string') return page
+    if (isThenable(page)) {
+      abandon(page)
+      return render.fail(notText(render, 'a promise'))
+    }
+    // An engine may swallow the stop of a miss, and return anything.
+    throw render.journal.stop ?? notText(render, describe(page))
+  })
+}
+
+function notText({ template }: Render, what: string): PreludeError {
+  return new PreludeError(
+    `The function given to createViews() returned ${what} for ${template}, but must return the ` +
+      "page as a string. Use the engine's synchronous call, with no callback. Await anything " +
+      'else in the route, or make it a prelude.',
+  )
+}

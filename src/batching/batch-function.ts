@@ -1,0 +1,43 @@
+import type { BatchTools, Field } from '../fields/fields.js'
+import type { Limits } from './limits.js'
+import { batchChannel, traced, type BatchReport } from '../diagnostics/report.js'
+import { Failure, valuesOf } from './results.js'
+import type { Class } from '../util/values.js'
+
+/** On whose behalf a batch function is called. */
+export interface Caller {
+  readonly limits: Limits
+  readonly report: BatchReport
+  toolsFor(records: object[], owner: Class): Omit<BatchTools, 'signal'>
+}
+
+/** A value or a Failure for each record. Rejects only if the limits have ended the work. */
+export async function callBatchFn(field: Field, all: object[], caller: Caller): Promise<unknown[]> {
+  const { limits, report } = caller
+  const size = field.batchSize ?? Infinity
+  let values: unknown[] = []
+  for (let start = 0; start < all.length; start += size) {
+    limits.check()
+    const records = size < all.length ? all.slice(start, start + size) : all
+    const given = records.slice()
+    let next: unknown[]
+    try {
+      const tools = limits.addSignalTo(caller.toolsFor(given, records[0]!.constructor as Class))
+      const result = await (batchChannel.hasSubscribers
+        ? traced(batchChannel, messageOf(report, records), async () => field.batchFn(given, tools))
+        : field.batchFn(given, tools))
+      next = valuesOf(field, result, records, given)
+    } catch (error) {
+      next = records.map(() => new Failure(error))
+    }
+    if (start === 0) values = next
+    else for (const value of next) values.push(value)
+  }
+  return values
+}
+
+function messageOf(report: BatchReport, records: object[]): object {
+  const { id, parent, model, name, template, guess } = report
+  const message = { id, parent, model, name, template, records: records.length }
+  return guess ? { ...message, guess: true } : message
+}

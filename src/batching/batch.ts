@@ -1,0 +1,182 @@
+import { performance } from 'node:perf_hooks'
+import { setImmediate } from 'node:timers/promises'
+import { callBatchFn } from './batch-function.js'
+import type { Collections } from './collections.js'
+import type { Collection, Entry } from './entries.js'
+import { PreludeError } from '../diagnostics/errors.js'
+import { labelOf, orm, type Access, type BatchTools, type Field } from '../fields/fields.js'
+import type { Guessed, Guesser } from './guesser.js'
+import { argsKey } from '../fields/keys.js'
+import type { Limits, Request } from './limits.js'
+import type { BatchReport } from '../diagnostics/report.js'
+import { Failure } from './results.js'
+import { copyData } from '../data/shapes.js'
+import type { Slot } from './slot.js'
+import type { Class } from '../util/values.js'
+
+/** Synchronous drivers never yield, so a long chain of batches would starve other requests. */
+const YIELD_EVERY = 64
+
+export interface BatchRequest extends Request {
+  /** The batch whose `batch.load` asks. */
+  readonly from?: Batch
+  /** Gets the report of each batch that the request starts. */
+  readonly log?: { readonly start: number; readonly batches: BatchReport[] }
+}
+
+/** What a batch needs of its registry. */
+export interface BatchHost {
+  readonly access: Access
+  readonly limits: Limits
+  readonly collections: Collections
+  readonly guesser: Guesser | undefined
+  openReport(field: Field, size: number, parent: number | undefined, by: BatchRequest): BatchReport
+  loadAll(records: object[], name: string, args: unknown[], from: BatchRequest): Promise<unknown[]>
+}
+
+/** One load of a slot for many records. It takes more records until it starts, a tick later. */
+export class Batch {
+  readonly members: Entry[] = []
+  /** Values that records of the same collection held already. They join the result's. */
+  readonly held: unknown[] = []
+  /** Never rejects: a failure is stored as the records' value. */
+  readonly done: Promise<void>
+  started = false
+  readonly #waitsFor = new Set<Batch>()
+  readonly #host: BatchHost
+  readonly #limits: Limits
+  readonly #request: BatchRequest
+  readonly #home: Collection
+  #records: object[] = []
+  #guess: Guessed | undefined
+  /** From its start on. */
+  #report: BatchReport | undefined
+  #hasLoaded = false
+  #hasEnded = false
+
+  /** `home` is the collection of the record that asked. */
+  constructor(
+    host: BatchHost,
+    readonly slot: Slot,
+    args: readonly unknown[],
+    request: BatchRequest,
+    home: Collection,
+  ) {
+    const count = host.limits.countBatch(slot.field, request)
+    this.#host = host
+    this.#limits = host.limits
+    this.#request = request
+    this.#home = home
+    const snapshot = args.length > 0 ? copyData(args) : args
+    this.done = this.#run(args, snapshot, count % YIELD_EVERY === 0 ? setImmediate() : undefined)
+  }
+
+  /** Ends at once, if a guess has the values. */
+  takeGuess(): boolean {
+    this.#start()
+    const values = this.#guess?.values
+    if (values) this.#end(values)
+    return this.#hasEnded
+  }
+
+  /** Notes that this batch waits for another, unless that would wait forever. */
+  waitFor(other: Batch): void {
+    const circle = other.#pathTo(this, new Set())
+    if (circle) {
+      const names = [...circle, other].map((batch) => labelOf(batch.slot.field))
+      throw new PreludeError(
+        `These preludes load each other in a circle: ${names.join(' → ')}. ` +
+          'Remove one of their batch.load() calls.',
+      )
+    }
+    this.#waitsFor.add(other)
+  }
+
+  #pathTo(goal: Batch, seen: Set<Batch>): Batch[] | undefined {
+    if (this === goal) return [this]
+    if (seen.has(this)) return undefined
+    seen.add(this)
+    for (const next of this.#waitsFor) {
+      const path = next.#pathTo(goal, seen)
+      if (path) return [this, ...path]
+    }
+    return undefined
+  }
+
+  async #run(
+    given: readonly unknown[],
+    snapshot: readonly unknown[],
+    turn: Promise<void> | undefined,
+  ): Promise<void> {
+    await turn
+    if (this.#hasEnded) return
+    await this.#limits.guard(this.#load(given, snapshot), this.slot.field, this.#request)
+    const report = this.#report
+    if (!report || this.#guess) return
+    report.duration = performance.now() - (this.#request.log?.start ?? 0) - report.start
+  }
+
+  #start(): void {
+    if (this.started) return
+    this.started = true
+    this.#records = this.members.map(({ object }) => object)
+    if (this.slot.argsKey !== '') return
+    this.#guess = this.#host.guesser?.claim(this.slot.field, this.#records, this.#request)
+    this.#report = this.#guess?.report
+  }
+
+  async #load(given: readonly unknown[], snapshot: readonly unknown[]): Promise<void> {
+    const host = this.#host
+    const limits = this.#limits
+    const request = this.#request
+    const { field } = this.slot
+    // The caller may have reused an options object for its next load meanwhile.
+    const args = argsKey(given) === this.slot.argsKey ? given : snapshot
+    this.#start()
+    if (this.#guess) {
+      limits.check()
+      await host.guesser!.waitFor(this.#guess)
+      limits.check()
+      if (this.takeGuess()) return
+      this.#guess = undefined
+    }
+    const parent = request.from ? request.from.#report!.id : this.#home.batch
+    const report = (this.#report = host.openReport(field, this.#records.length, parent, request))
+    const toolsFor = (records: object[], owner: Class): Omit<BatchTools, 'signal'> => ({
+      args,
+      context: host.access.context,
+      query: (model) => orm.query(model, owner, host.access),
+      load: (name, ...rest) => {
+        this.#hasLoaded = true
+        return host.loadAll(records.slice(), name, rest, { ...request, from: this })
+      },
+    })
+    this.#end(await callBatchFn(field, this.#records, { limits, report, toolsFor }))
+  }
+
+  #end(values: unknown[]): void {
+    const { slot, members, held } = this
+    const { field } = slot
+    const { collections, guesser } = this.#host
+    const report = this.#report!
+    this.#hasEnded = true
+    members.forEach((entry, index) => {
+      const value = values[index]
+      // `clear` or `prime` may have overtaken this batch.
+      if (entry.get(slot) === this) entry.set(slot, value)
+      if (!(value instanceof Failure)) return
+      report.error ??= value.error
+      values[index] = undefined
+    })
+    this.#waitsFor.clear()
+    const wasGuessed = this.#guess !== undefined
+    const isSpecial = this.#hasLoaded || slot.argsKey !== ''
+    const records = this.#records
+    const path = guesser?.learn({ field, records, home: this.#home, isSpecial, wasGuessed })
+    const collection = collections.add(held.concat(values), 'loaded', report.id, path)
+    this.#limits.countRecords(collection.members.length, field, this.#request)
+    if (!wasGuessed) guesser?.follow(collection)
+    members.length = held.length = 0
+    this.#records = []
+  }
+}

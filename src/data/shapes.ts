@@ -1,0 +1,220 @@
+import { isLinkage, link, linksOf, LINKS, type Link } from './copy-links.js'
+import { dataProperty } from '../util/values.js'
+
+/** A kind of plain data whose whole state can be read as a list, and written back. */
+export interface Shape<T extends object = object> {
+  create(like: T): T
+  read(value: T): unknown[]
+  write(value: T, contents: unknown[]): void
+  /** Adds what follows the `from` contents that it has. False if only `write` can do that. */
+  append?(value: T, contents: unknown[], from: number): boolean
+}
+
+/** In an array's contents, the named properties follow this mark. */
+const NAMED = Symbol('named')
+
+const array: Shape<unknown[]> = {
+  create: (like) => {
+    // The strings of a tagged template have a hidden `raw`.
+    const raw = Object.getOwnPropertyDescriptor(like, 'raw')
+    return raw && !raw.enumerable ? Object.defineProperty([], 'raw', raw) : []
+  },
+  read: (value) => {
+    const contents = value.slice()
+    const names = namesOf(value)
+    if (names.length > 0) contents.push(NAMED)
+    for (const name of names) contents.push(name, Reflect.get(value, name))
+    return contents
+  },
+  write: (value, contents) => {
+    if (!Reflect.set(value, 'length', 0)) return
+    for (const name of namesOf(value)) Reflect.deleteProperty(value, name)
+    const end = contents.includes(NAMED) ? contents.indexOf(NAMED) : contents.length
+    value.length = end
+    for (let i = 0; i < end; i++) if (i in contents) value[i] = contents[i]
+    for (let i = end + 1; i < contents.length; i += 2) {
+      Reflect.set(value, contents[i] as string, contents[i + 1])
+    }
+  },
+  append: (value, contents, from) => {
+    if (value.length !== from || contents.includes(NAMED, from)) return false
+    for (let i = from; i < contents.length; i++) if (!(i in contents)) return false
+    for (let i = from; i < contents.length; i++) Reflect.set(value, i, contents[i])
+    return true
+  },
+}
+
+function namesOf(list: unknown[]): string[] {
+  // Listing the keys spells out every index, which takes twenty times as long as this.
+  if (Object.values(list).length === list.length && !list.includes(undefined)) return []
+  const keys = Object.keys(list)
+  return keys.slice(keys.findLastIndex((key) => /^\d+$/.test(key)) + 1)
+}
+
+/** Keys and values in turn. For a record's copy, LINKS and each link's name and parts follow. */
+export const properties: Shape<Record<PropertyKey, unknown>> = {
+  create: (like) => (Object.getPrototypeOf(like) ? {} : Object.create(null)),
+  read: (value) => {
+    const keys = ownKeys(value)
+    const links = typeof keys.at(-1) === 'symbol' ? linksOf(value) : undefined
+    if (links) return readCopy(value, keys, links)
+    const contents = new Array<unknown>(keys.length * 2)
+    for (let i = 0; i < keys.length; i++) {
+      contents[i * 2] = keys[i]
+      contents[i * 2 + 1] = value[keys[i]!]
+    }
+    return contents
+  },
+  write: (value, contents) => {
+    for (const key of ownKeys(value)) Reflect.deleteProperty(value, key)
+    let i = 0
+    for (; i < contents.length && contents[i] !== LINKS; i += 2) {
+      setOwn(value, contents[i] as PropertyKey, contents[i + 1])
+    }
+    if (i === contents.length) return
+    const links = new Map<string, Link>()
+    for (i++; i < contents.length; i += 4) {
+      const [name, kind, record, held] = contents.slice(i) as [
+        string,
+        Link['kind'],
+        object,
+        unknown,
+      ]
+      links.set(name, { record, kind, value: held })
+    }
+    link(value, links)
+  },
+}
+
+function readCopy(copy: object, keys: PropertyKey[], links: ReadonlyMap<string, Link>): unknown[] {
+  const contents: unknown[] = []
+  for (const key of keys) {
+    if (isLinkage(copy, key, links)) continue
+    const link = links.get(key as string)
+    contents.push(key, link ? link.value : Reflect.get(copy, key))
+  }
+  contents.push(LINKS)
+  for (const [name, { kind, record, value }] of links) contents.push(name, kind, record, value)
+  return contents
+}
+
+/** The contents of a plain object that has only enumerable string keys, in a third of the time. */
+export function listProperties(object: object): unknown[] {
+  const contents: unknown[] = []
+  for (const key in object) contents.push(key, (object as Record<string, unknown>)[key])
+  return contents
+}
+
+export function isSame(a: readonly unknown[], b: readonly unknown[]): boolean {
+  if (a.length !== b.length) return false
+  for (let i = 0; i < a.length; i++) if (!Object.is(a[i], b[i])) return false
+  return true
+}
+
+/** Makes an own property, whatever setter the object has or inherits by that name. */
+export function setOwn(object: object, key: PropertyKey, value: unknown): void {
+  if (key in object) Reflect.defineProperty(object, key, dataProperty(value))
+  else Reflect.set(object, key, value)
+}
+
+/** `Reflect.ownKeys` takes two to five times as long. */
+export function ownKeys(object: object): PropertyKey[] {
+  const names: PropertyKey[] = Object.getOwnPropertyNames(object)
+  const symbols = Object.getOwnPropertySymbols(object)
+  return symbols.length > 0 ? names.concat(symbols) : names
+}
+
+const map: Shape<Map<unknown, unknown>> = {
+  create: () => new Map(),
+  read: (value) => {
+    const contents: unknown[] = []
+    value.forEach((item, key) => contents.push(key, item))
+    return contents
+  },
+  write: (value, contents) => {
+    value.clear()
+    for (let i = 0; i < contents.length; i += 2) value.set(contents[i], contents[i + 1])
+  },
+}
+
+const set: Shape<Set<unknown>> = {
+  create: () => new Set(),
+  read: (value) => [...value],
+  write: (value, contents) => {
+    value.clear()
+    for (const item of contents) value.add(item)
+  },
+  append: (value, contents, from) => {
+    for (let i = from; i < contents.length; i++) value.add(contents[i])
+    return true
+  },
+}
+
+const date: Shape<Date> = {
+  create: () => new Date(0),
+  read: (value) => [value.getTime()],
+  write: (value, [time]) => void value.setTime(time as number),
+}
+
+const url: Shape<URL> = {
+  create: (like) => new URL(like.href),
+  read: (value) => [value.href],
+  write: (value, [href]) => void (value.href = href as string),
+}
+
+const searchParams: Shape<URLSearchParams> = {
+  create: () => new URLSearchParams(),
+  read: (value) => [String(value)],
+  write: (value, [text]) => {
+    for (const key of [...value.keys()]) value.delete(key)
+    for (const [key, item] of new URLSearchParams(text as string)) value.append(key, item)
+  },
+}
+
+const shapes = new Map<unknown, Shape>([
+  [Array.prototype, array],
+  [Object.prototype, properties],
+  [null, properties],
+  [Map.prototype, map],
+  [Set.prototype, set],
+  [URL.prototype, url],
+  [URLSearchParams.prototype, searchParams],
+])
+
+export function shapeOf(value: object): Shape | undefined {
+  const prototype: unknown = Object.getPrototypeOf(value)
+  // Looked up late, since fake timers replace Date.
+  return shapes.get(prototype) ?? (prototype === Date.prototype ? date : undefined)
+}
+
+/**
+ * `{ ...first, ...second }`. A literal that begins with a spread and then gains a key gets a new
+ * hidden class each time in Node 20, which takes over ten times as long.
+ */
+export function merge<A extends object, B extends object>(first: A, second?: B | null): A & B {
+  return { __proto__: Object.prototype, ...first, ...second } as unknown as A & B
+}
+
+/** Copies plain data to any depth. `replace` may stand in for an object; instances are kept. */
+export function copyData<T>(
+  value: T,
+  replace?: (object: object) => object | undefined,
+  copies?: Map<object, object>,
+): T {
+  if (typeof value !== 'object' && typeof value !== 'function') return value
+  if (value === null) return value
+  const known = copies?.get(value) ?? replace?.(value)
+  if (known) return known as T
+  const shape = shapeOf(value)
+  if (!shape) return value
+  const copy = shape.create(value)
+  const contents = shape.read(value)
+  if (contents.length > 0) {
+    const seen = (copies ?? new Map<object, object>()).set(value, copy)
+    shape.write(
+      copy,
+      contents.map((item) => copyData(item, replace, seen)),
+    )
+  }
+  return copy as T
+}

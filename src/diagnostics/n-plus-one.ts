@@ -1,0 +1,104 @@
+import type { Collection } from '../batching/entries.js'
+import { atLine, inTemplate, NPlusOneError, type Line } from './errors.js'
+import { labelOf, type Field } from '../fields/fields.js'
+import type { Settings } from '../batching/settings.js'
+import { notify, type NPlusOne } from './report.js'
+import type { Slot } from '../batching/slot.js'
+import { isDevelopment, warnOnce } from './warnings.js'
+
+/** Fewer batches than this are more likely a few kinds of argument, or a few lists. */
+const THRESHOLD = 5
+
+const FIXES = {
+  arguments:
+    'its arguments differ for every record. Pass the same arguments for all, ' +
+    'and let the batch function read the rest from each record.',
+  collections:
+    'its records arrive one by one. Hand them over together: in a local, ' +
+    'through withPrelude(records), or through registry.add(records).',
+}
+
+export interface Miss {
+  /** Misses of the same tick may share one. */
+  batch?: object
+  slot: Slot
+  record: object
+  home: Collection
+  template: string | undefined
+  line?: Line
+}
+
+/** Watches the misses of a registry for those that one batch should have served. */
+export class NPlusOneWatch {
+  #option: Settings['onNPlusOne']
+  readonly #misses = new Map<Field, Miss[]>()
+  readonly #reported = new Set<Field>()
+
+  constructor({ onNPlusOne }: Settings) {
+    this.#option = onNPlusOne
+  }
+
+  get #handler(): NonNullable<Settings['onNPlusOne']> {
+    return (this.#option ??= isDevelopment() ? 'warn' : 'ignore')
+  }
+
+  /** Notes a miss. True if its arguments look like this record's alone. */
+  note(miss: Miss, locate: (() => Line | undefined) | undefined): boolean {
+    const misses = this.#misses.get(miss.slot.field) ?? []
+    this.#misses.set(miss.slot.field, misses)
+    if (misses.push(miss) >= THRESHOLD && this.#handler !== 'ignore') miss.line = locate?.()
+    return !miss.slot.shared && perRecord(misses, miss.home).length >= THRESHOLD
+  }
+
+  /** Reports each field once. Best called late, when it is known which arguments were shared. */
+  report(): void {
+    for (const [field, misses] of this.#misses) {
+      if (misses.length < THRESHOLD || this.#reported.has(field)) continue
+      const handler = this.#handler
+      if (handler === 'ignore') return
+      const problem = diagnose(field, misses)
+      if (!problem) continue
+      if (handler === 'throw') {
+        throw Object.assign(new NPlusOneError(problem.message), { line: problem.line })
+      }
+      this.#reported.add(field)
+      if (handler === 'warn') warnOnce(field, problem.template, problem.message)
+      else void notify('onNPlusOne', handler, problem)
+    }
+  }
+}
+
+/** One miss for each record of the collection that asked with arguments of its own. */
+function perRecord(misses: Miss[], home: Collection): Miss[] {
+  const own = misses.filter((miss) => miss.home === home && !miss.slot.shared)
+  return [...new Map(own.map((miss) => [miss.record, miss])).values()]
+}
+
+function diagnose(field: Field, misses: Miss[]): NPlusOne | undefined {
+  const byHome = new Map(misses.map((miss) => [miss.home, miss]))
+  const met = [...byHome.values()].filter((miss) => miss.home.source === 'met')
+  const strays = [...new Map(met.map((miss) => [miss.batch, miss])).values()]
+  if (strays.length >= THRESHOLD) return describe(field, 'collections', strays)
+  for (const home of byHome.keys()) {
+    const own = perRecord(misses, home)
+    if (own.length >= THRESHOLD) return describe(field, 'arguments', own)
+  }
+  return undefined
+}
+
+function describe(field: Field, reason: NPlusOne['reason'], misses: Miss[]): NPlusOne {
+  const { template, line: find } = misses.findLast((miss) => miss.line) ?? misses.at(-1)!
+  const line = find?.()
+  const message =
+    `N+1: ${labelOf(field)} took ${misses.length} batches${inTemplate(template)}, ` +
+    `because ${FIXES[reason]}${atLine(template, line)}`
+  return {
+    model: field.model,
+    name: field.name,
+    template,
+    line,
+    reason,
+    batches: misses.length,
+    message,
+  }
+}

@@ -1,0 +1,34 @@
+import type { Literal } from '../../syntax/literal-outline.js'
+import type { Printer } from '../../syntax/printer.js'
+import type { Outline } from './outline.js'
+
+/**
+ * The names in rewritten code: the render's `Runtime`, the template's call sites, and a variable for
+ * a value that is needed twice in a row. New text begins with a space and a name, so that it
+ * neither joins the word before it nor continues a line that has no semicolon.
+ */
+export const RUNTIME = ' __eta_run'
+export const SITES = '__eta_sites'
+export const TEMP = '__eta_temp'
+export const SCOPE = '__eta_with'
+
+/** A call, or an assignment of a literal, that goes through the runtime. */
+export interface Site {
+  /** The callee, as an error names it. */
+  readonly callee: string
+  readonly literals: (Literal | undefined)[] | undefined
+  /** Its name says that it may change its receiver or first argument. */
+  readonly mayChange: boolean
+  /** It calls a global, which may change any of its arguments. */
+  readonly isGlobal: boolean
+}
+
+export interface Context {
+  readonly printer: Printer
+  readonly outline: Outline
+  /** The names that may be globals of the app's. */
+  readonly globals: readonly string[]
+  readonly sites: Site[]
+  /** Variables to declare for the whole template. */
+  readonly variables: string[]
+}

@@ -1,0 +1,191 @@
+import { isObject, isPlainObject, type AnyFunction } from '../../util/values.js'
+import { factsOf } from '../../syntax/functions.js'
+import type { Literal } from '../../syntax/literal-outline.js'
+import { isIterator } from './built-ins.js'
+import type { ClassFields } from '../records/class-fields.js'
+import type { Copying } from '../records/copying.js'
+import { handleOf, type Change, type Handle, type HandleCalls } from './handle.js'
+import type { Hints } from '../hints.js'
+import type { CallbackHost } from '../outbound/callbacks.js'
+import { KeptLiterals } from '../outbound/kept-literals.js'
+import { hasHiddenState } from '../../data/snapshot.js'
+import type { Receivers } from '../outbound/receivers.js'
+import type { Twins } from '../outbound/twins.js'
+import { showRealDate } from './steady-globals.js'
+import { Writes } from './writes.js'
+
+/** What calls need of the membrane. */
+interface Membrane extends CallbackHost {
+  readonly twins: Twins
+  readonly copying: Copying
+  readonly receivers: Receivers
+  readonly classFields: ClassFields
+  readonly isOrdinary: boolean
+  disown(value: unknown): unknown
+}
+
+const NOTHING: unknown[] = []
+
+/** The steps in which outside code runs. Around each, what the two sides share is brought in step. */
+export class Calls implements HandleCalls {
+  readonly writes = new Writes()
+  /** The outline of the value that the template is about to assign, if that is a literal. */
+  assigned: Literal | undefined
+  readonly #membrane: Membrane
+  readonly #hints: Hints | undefined
+  /** The arguments of the call that is about to be a step. The journal keeps only their contents. */
+  #args = NOTHING
+  #literals: (Literal | undefined)[] | undefined
+  #depth = 0
+  readonly #kept = new KeptLiterals()
+
+  constructor(membrane: Membrane, hints: Hints | undefined) {
+    this.#membrane = membrane
+    this.#hints = hints
+  }
+
+  call(
+    fn: Handle,
+    receiver: unknown,
+    args: unknown[],
+    literals?: (Literal | undefined)[],
+  ): unknown {
+    const membrane = this.#membrane
+    const { journal, twins } = membrane
+    const { real } = fn
+    const self = this.#receiverFor(fn, receiver)
+    const detail = [real, self]
+    this.#handOver(args, literals, detail)
+    if (journal.outside) return membrane.toTemplate(Reflect.apply(real as AnyFunction, self, args))
+
+    const end = journal.position + 1
+    const traces = journal.traces + twins.uses
+    this.#args = args
+    this.#literals = literals
+    const result = journal.step(this.#call, isObject(self) ? self : real, detail)
+    // Callbacks that only looked, as those of a filter, need not run again.
+    // Within a callback this step may be performed anew, and would then miss their entries.
+    const isTraceless = journal.position > end && traces === journal.traces + twins.uses
+    const mayDrop = membrane.isOrdinary && journal.isLive && !journal.isInStep
+    if (isTraceless && mayDrop) journal.dropFrom(end)
+    return membrane.receive(result, Array.isArray(self))
+  }
+
+  construct(fn: object, args: unknown[]): object {
+    const membrane = this.#membrane
+    const detail = args.map((arg) => membrane.toOutside(arg))
+    const made: unknown = membrane.journal.outside
+      ? Reflect.construct(fn as AnyFunction, detail)
+      : membrane.journal.step(this.#construct, fn, detail)
+    return membrane.toTemplate(made) as object
+  }
+
+  change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean {
+    const membrane = this.#membrane
+    const literal = this.assigned
+    this.assigned = undefined
+    const detail = [operation, key]
+    this.#handOver(values, [literal], detail)
+    if (membrane.journal.outside) return operation(real, key, ...values)
+    this.#args = values
+    this.#literals = literal && [literal]
+    return membrane.journal.step(this.#change, real, detail)
+  }
+
+  /** Within the step of a read. */
+  runGetter(real: object, key: PropertyKey): unknown {
+    return this.#runOutside(Reflect.get, undefined, [real, key], NOTHING, real)
+  }
+
+  /** Converts `args` in place, and adds to `detail` what the next run must match. */
+  #handOver(
+    args: unknown[],
+    literals: (Literal | undefined)[] | undefined,
+    detail: unknown[],
+  ): void {
+    const membrane = this.#membrane
+    for (let i = 0; i < args.length; i++) {
+      const literal = membrane.journal.outside ? undefined : literals?.[i]
+      if (literal) membrane.literals.handOver(args[i], literal, detail)
+      else detail.push((args[i] = membrane.toOutside(args[i])))
+    }
+  }
+
+  #receiverFor(fn: Handle, receiver: unknown): unknown {
+    const membrane = this.#membrane
+    if (!(fn.usesThis ??= factsOf(fn.real).usesThis)) return undefined
+    const real = handleOf(receiver)?.real
+    if (real) return real
+    const isContext =
+      isPlainObject(receiver) ||
+      (isObject(receiver) && typeof receiver === 'object' && !hasHiddenState(receiver))
+    return isContext && !membrane.journal.outside
+      ? membrane.receivers.viewOf(receiver, membrane)
+      : membrane.toOutside(receiver)
+  }
+
+  /** `given` has all that the outside gets, and `taker` is the helper or container that gets it. */
+  #runOutside(
+    fn: AnyFunction,
+    receiver: unknown,
+    args: unknown[],
+    given: readonly unknown[],
+    taker: unknown,
+  ): unknown {
+    const { journal, twins, unproxied, classFields } = this.#membrane
+    classFields.uncover()
+    unproxied.crossOut()
+    const outer = twins.count > 0 ? twins.watch.beginCall(given, taker) : undefined
+    const wasReal = showRealDate(true)
+    this.#kept.save()
+    this.#depth++
+    let result: unknown
+    try {
+      return (result = Reflect.apply(fn, receiver, args))
+    } finally {
+      showRealDate(wasReal)
+      this.#depth--
+      if (journal.stop) this.#kept.restore((object) => twins.ofOutside(object))
+      else if (this.#depth > 0) this.#kept.save()
+      if (outer) twins.watch.endCall(outer, result)
+      if (!journal.stop) unproxied.crossIn()
+    }
+  }
+
+  readonly #change = (real: object, [operation, key, ...given]: unknown[]): boolean => {
+    const values = this.#args
+    this.#membrane.copying.beforeWrite(real, key as PropertyKey)
+    this.writes.note(real, key as PropertyKey)
+    const args = [real, key, ...values]
+    if (this.#literals) this.#kept.add(values[0] as object, this.#literals[0]!, operation)
+    return this.#runOutside(operation as Change, undefined, args, given, real) as boolean
+  }
+
+  readonly #construct = (fn: object, args: unknown[]): unknown =>
+    this.#runOutside(Reflect.construct, undefined, [fn, args], args, fn)
+
+  readonly #call = (_: object, detail: unknown[]): unknown => {
+    const fn = detail[0] as AnyFunction
+    const receiver = detail[1]
+    const args = this.#args
+    const literals = this.#literals
+    try {
+      const taker = Array.isArray(receiver) ? receiver : fn
+      const result = this.#runOutside(fn, receiver, args, detail, taker)
+      if (typeof result === 'object') this.#hints?.noteResult(result, [receiver, ...args])
+      // A helper that makes text of its arguments has no reason to keep them.
+      if (literals && !(typeof result === 'string' && result)) {
+        literals.forEach((literal, i) => literal && this.#kept.add(args[i] as object, literal, fn))
+      }
+      return result
+    } finally {
+      const { journal } = this.#membrane
+      if (journal.stop && (fn.name === 'next' || [receiver, ...args].some(isIterator))) {
+        this.#membrane.refuse(
+          'needed unloaded data while outside code used up an iterator. ' +
+            'Load it first with preload(records, name), or pass an array',
+        )
+      }
+    }
+  }
+}

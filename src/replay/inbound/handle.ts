@@ -1,0 +1,203 @@
+import { inspect, type InspectOptions } from 'node:util'
+import { LINKS } from '../../data/copy-links.js'
+import type { Entry } from '../../batching/entries.js'
+import { dataProperty, isObject } from '../../util/values.js'
+import type { Operation } from '../journal/log.js'
+import type { Literal } from '../../syntax/literal-outline.js'
+
+/** What the traps need of the membrane. Values are converted on their way in and out. */
+export interface HandleHost {
+  toTemplate(value: unknown): unknown
+  /** A step that only looks, with its result as the outside has it. */
+  look<D, R>(operation: Operation<object, D, R>, real: object, detail: D): R
+  get(entry: Entry, key: PropertyKey, isCopy: boolean): unknown
+  readonly calls: HandleCalls
+  describeProperty(real: object, key: PropertyKey): PropertyDescriptor | undefined
+  /** What a copy of the object would answer for. */
+  linksOf(real: object): unknown
+  refuse(problem: string): never
+}
+
+export interface HandleCalls {
+  /** `literals` has the outline of each argument that is one. `args` is converted in place. */
+  call(fn: Handle, receiver: unknown, args: unknown[], literals?: (Literal | undefined)[]): unknown
+  construct(fn: object, args: unknown[]): object
+  change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean
+}
+
+export type Change = (real: object, key: PropertyKey, ...values: unknown[]) => boolean
+
+const HANDLE = Symbol('handle')
+
+export function handleOf(value: unknown): Handle | undefined {
+  return isObject(value) ? (value as { [HANDLE]?: Handle })[HANDLE] : undefined
+}
+
+/** The object behind a proxy, or any other value as it is. */
+export function realOf(value: unknown): unknown {
+  return handleOf(value)?.real ?? value
+}
+
+const set: Change = (real, key, value) => Reflect.set(real, key, value)
+const remove: Change = (real, key) => Reflect.deleteProperty(real, key)
+const define: Change = (real, key, property) =>
+  Reflect.defineProperty(real, key, property as PropertyDescriptor)
+
+function inspectReal(real: object, [depth, options]: [number, string]): string {
+  return inspect(real, { ...(JSON.parse(options) as InspectOptions), depth })
+}
+
+/** `util.inspect` goes around the traps, but asks the proxy's target how to be shown. */
+function inspectProxy(this: object, depth: number, options: InspectOptions): string {
+  const { host, real } = handleOf(this)!
+  const json = JSON.stringify({ ...options, breakLength: Math.min(options.breakLength!, 1e9) })
+  return host.look(inspectReal, real, [depth, json])
+}
+
+/** A proxy may not differ from a frozen target in any property, so its target is an empty one. */
+function createTarget(real: object): object {
+  const target: object = Array.isArray(real)
+    ? []
+    : typeof real === 'function'
+      ? function () {}.bind(null)
+      : {}
+  const prototype = Object.create(Object.getPrototypeOf(target), {
+    [inspect.custom]: { value: inspectProxy },
+  })
+  return Object.setPrototypeOf(target, prototype)
+}
+
+const sharedTargets = {
+  object: createTarget({}),
+  array: createTarget([]),
+  function: createTarget(() => {}),
+}
+
+function sharedTarget(real: object): object {
+  return sharedTargets[
+    Array.isArray(real) ? 'array' : typeof real === 'function' ? 'function' : 'object'
+  ]
+}
+
+/** The proxy that a template gets for an outside object. Every trap is a step in the journal. */
+export class Handle implements ProxyHandler<object> {
+  readonly proxy: object
+  /** For a function, once it is known. */
+  usesThis: boolean | undefined
+  /** The keys still to come while a spread goes through them, and the one that it reads next. */
+  #listed: PropertyKey[] | undefined
+  #described: PropertyKey | undefined
+
+  constructor(
+    readonly host: HandleHost,
+    readonly entry: Entry,
+  ) {
+    const { real } = this
+    this.proxy = new Proxy(
+      Object.isExtensible(real) ? sharedTarget(real) : createTarget(real),
+      this,
+    )
+  }
+
+  get real(): object {
+    return this.entry.object
+  }
+
+  get(_: object, key: PropertyKey, receiver: unknown): unknown {
+    if (typeof key === 'symbol') {
+      if (key === HANDLE) return receiver === this.proxy ? this : undefined
+      if (key === LINKS) return this.host.linksOf(this.real)
+    }
+    if (!this.#listed) return this.host.get(this.entry, key, false)
+    const isCopy = key === this.#described
+    if (!isCopy) this.#listed = undefined
+    this.#described = undefined
+    return this.host.get(this.entry, key, isCopy)
+  }
+
+  set(_: object, key: PropertyKey, value: unknown, receiver: object): boolean {
+    if (receiver !== this.proxy) return Reflect.defineProperty(receiver, key, dataProperty(value))
+    return this.host.calls.change(set, this.real, key, [value])
+  }
+
+  deleteProperty(_: object, key: PropertyKey): boolean {
+    return this.host.calls.change(remove, this.real, key, [])
+  }
+
+  defineProperty(_: object, key: PropertyKey, property: PropertyDescriptor): boolean {
+    return this.host.calls.change(define, this.real, key, [property])
+  }
+
+  has(_: object, key: PropertyKey): boolean {
+    return this.host.look(Reflect.has, this.real, key)
+  }
+
+  ownKeys(): (string | symbol)[] {
+    const keys = this.host.look(Reflect.ownKeys, this.real, undefined)
+    this.#listed = keys.toReversed()
+    this.#described = undefined
+    return keys
+  }
+
+  getOwnPropertyDescriptor(target: object, key: PropertyKey): PropertyDescriptor | undefined {
+    const property = this.#property(key)
+    // A spread alternates between describing a key and reading it. Nothing else does.
+    if (this.#described !== undefined || this.#listed?.pop() !== key) this.#listed = undefined
+    this.#described = this.#listed && property?.enumerable ? key : undefined
+
+    if (!property) return undefined
+    if (!Object.isExtensible(target)) {
+      Reflect.defineProperty(target, key, property)
+      return property
+    }
+    const isLength = key === 'length' && Array.isArray(target)
+    property[isLength ? 'writable' : 'configurable'] = true
+    return property
+  }
+
+  getPrototypeOf(): object | null {
+    return this.host.look(Reflect.getPrototypeOf, this.real, undefined)
+  }
+
+  /** For `Object.isFrozen` to say yes, the target has to become a frozen copy. */
+  isExtensible(target: object): boolean {
+    if (this.host.look(Reflect.isExtensible, this.real, undefined)) return true
+    if (target === sharedTarget(this.real)) {
+      this.host.refuse('asks about an object that was frozen during the render. Freeze it before')
+    }
+    for (const key of this.ownKeys()) Reflect.defineProperty(target, key, this.#property(key)!)
+    Object.setPrototypeOf(target, this.getPrototypeOf())
+    Object.preventExtensions(target)
+    return false
+  }
+
+  preventExtensions(target: object): boolean {
+    if (!this.isExtensible(target)) return true
+    return this.host.refuse('froze or sealed an object from its locals. Freeze a copy')
+  }
+
+  setPrototypeOf(): boolean {
+    return this.host.refuse('changed the prototype of an object from its locals. Change a copy')
+  }
+
+  apply(_: object, receiver: unknown, args: unknown[]): unknown {
+    return this.host.calls.call(this, receiver, args)
+  }
+
+  construct(_: object, args: unknown[], newTarget: object): object {
+    if (newTarget === this.proxy) return this.host.calls.construct(this.real, args)
+    return this.host.refuse('extends a class from its locals. Define the subclass outside')
+  }
+
+  #property(key: PropertyKey): PropertyDescriptor | undefined {
+    const property = this.host.describeProperty(this.real, key)
+    if (!property) return undefined
+    const { host } = this
+    const { value, writable, get, set, enumerable, configurable } = property
+    if ('value' in property) {
+      return { value: host.toTemplate(value), writable, enumerable, configurable }
+    }
+    const accessors = { get: host.toTemplate(get), set: host.toTemplate(set) } as PropertyDescriptor
+    return { ...accessors, enumerable, configurable }
+  }
+}

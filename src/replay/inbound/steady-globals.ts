@@ -1,0 +1,129 @@
+import type { AnyFunction } from '../../util/values.js'
+import type { Journal } from '../journal/journal.js'
+
+let active: StandIns | undefined
+/** While `Date` is replaced: both classes, and whether the real one is shown for the moment. */
+let dates: { real: DateConstructor; standIn: object; isReal: boolean } | undefined
+
+/** Outside code must find the `Date` that it has in its tables. Returns the state to restore. */
+export function showRealDate(isReal: boolean): boolean {
+  if (!dates || dates.isReal === isReal) return isReal
+  dates.isReal = isReal
+  globalThis.Date = dates.real.prototype.constructor = (
+    isReal ? dates.real : dates.standIn
+  ) as DateConstructor
+  return !isReal
+}
+
+export function isDateReplaced(): boolean {
+  return dates !== undefined
+}
+
+/** The `Date` of one side for that of the other, and any other class as it is. */
+export function dateFor(side: 'real' | 'standIn', type: object): object {
+  return dates && (type === dates.real || type === dates.standIn) ? dates[side] : type
+}
+
+/**
+ * Replaces globals while a synchronous run lasts. Outside code gets real answers from the
+ * replacements, and so does whoever keeps one.
+ */
+export class StandIns {
+  /** `Date`, `Math.random`, `performance.now` and `crypto.randomUUID` answer alike in every run. */
+  isSteady = false
+  /** Gives the text of a function as its author wrote it, if the library has rewritten it. */
+  sourceOf: ((text: string) => string) | undefined
+  readonly #replaced: [owner: object, key: string, real: unknown][] = []
+
+  constructor(readonly journal: Journal) {}
+
+  during<T>(run: () => T): T {
+    const [outer, outerDates, wasReal] = [active, dates, showRealDate(true)]
+    activate(this)
+    dates = undefined
+    this.install()
+    try {
+      return run()
+    } finally {
+      for (const [owner, key, real] of this.#replaced.splice(0)) Reflect.set(owner, key, real)
+      showRealDate(true)
+      activate(outer)
+      dates = outerDates
+      showRealDate(wasReal)
+    }
+  }
+
+  /** Call when one of the two has been set during a run. */
+  install(): void {
+    if (active !== this) return
+    if (this.isSteady) {
+      const isWritable = Object.getOwnPropertyDescriptor(Date.prototype, 'constructor')?.writable
+      if (!dates && isWritable) {
+        dates = { real: Date, standIn: standInFor(Date, steadyDate), isReal: true }
+        showRealDate(false)
+      }
+      this.#replace(Math, 'random', steady(Math))
+      this.#replace(globalThis.performance, 'now', steady(globalThis.performance))
+      this.#replace(globalThis.crypto, 'randomUUID', steady(globalThis.crypto))
+    }
+    if (this.sourceOf) this.#replace(Function.prototype, 'toString', authored)
+  }
+
+  #replace(object: object | undefined, key: string, make: (real: never) => object): void {
+    let owner = object
+    while (owner && !Object.hasOwn(owner, key)) owner = Object.getPrototypeOf(owner) as object
+    const real: unknown = owner && Reflect.get(owner, key)
+    if (typeof real !== 'function') return
+    const standIn = standInFor(real, make)
+    if (standIn !== real && Reflect.set(owner!, key, standIn)) {
+      this.#replaced.push([owner!, key, real])
+    }
+  }
+}
+
+const standIns = new WeakMap<object, object>()
+
+/** Fake timers and spies replace these globals too, so there is a stand-in for each function. */
+function standInFor(real: object, make: (real: never) => object): object {
+  if (!standIns.has(real)) {
+    const standIn = make(real as never)
+    standIns.set(real, standIn).set(standIn, standIn)
+  }
+  return standIns.get(real)!
+}
+
+function activate(next: StandIns | undefined): void {
+  active = next
+}
+
+function steady(owner: object): <T>(real: () => T) => () => T {
+  return (real) => {
+    const source = real.bind(owner)
+    return () => (active ? active.journal.steady(source) : source())
+  }
+}
+
+/** No Proxy, which would slow down every `instanceof Date`. */
+function steadyDate(real: DateConstructor): object {
+  const now = steady(real)(() => real.now())
+  function Date(...args: unknown[]): unknown {
+    if (!new.target) return String(new real(now()))
+    const type = new.target === Date ? real : new.target
+    return Reflect.construct(real, args.length > 0 ? args : [now()], type)
+  }
+  Object.defineProperties(Date, {
+    prototype: { value: real.prototype },
+    length: { value: real.length },
+    now: { value: now, writable: true, configurable: true },
+  })
+  return Object.setPrototypeOf(Date, real)
+}
+
+function authored(real: AnyFunction): AnyFunction {
+  return new Proxy(real, {
+    apply(_, fn: unknown): string {
+      const text = Reflect.apply(real, fn, []) as string
+      return active?.sourceOf?.(text) ?? text
+    },
+  })
+}

@@ -1,0 +1,266 @@
+import { abandon } from '../../util/values.js'
+import { Log, type Operation } from './log.js'
+import { Readings } from './clock-readings.js'
+import { Reborn } from './replacements.js'
+
+/** The result of a step that has not finished, or that a miss interrupted. */
+const OPEN = Symbol('open')
+
+class Thrown {
+  constructor(readonly error: unknown) {}
+}
+
+/** Marks an entry that the outside began, during the step at `during`. */
+class Visit {
+  constructor(readonly during: number) {}
+}
+
+/** A place in the journal that a later run can skip to. */
+export interface Bookmark {
+  position: number
+  reading: number
+}
+
+export interface JournalHost {
+  /** Ends the render: the run did not repeat the step that the journal holds. */
+  depart(subject: unknown, detail: unknown, isInCallback: boolean): never
+  /** What the template catches for an error that the outside threw. */
+  reveal(error: unknown): unknown
+  /** Called now and then as the journal grows, to end a loop that would fill the memory. */
+  checkGrowth(steps: number): void
+}
+
+/**
+ * Makes a second run of a template free of effects.
+ *
+ * All that a template does to the outside is a *step*: a read, a write, a call. The first run
+ * performs each step and records its result. A later run must take the same steps, and is given
+ * the recorded results. Where the record ends, it goes live again.
+ *
+ * During a step, the outside may call back into the template. Such a *visit* is recorded after
+ * its step, followed by the steps that the callback takes. Replaying the step replays its visits,
+ * so the callback runs again but the outside code does not.
+ */
+export class Journal {
+  /** The index of the next step. */
+  position = 0
+  /** True while code other than the template's runs. What that code does is not recorded. */
+  outside = true
+  isRunning = false
+  /** Set by a miss, and thrown by every step after it, so that nothing more gets out. */
+  stop: object | undefined
+  /** Counts the visits that may leave a trace on the template's side. */
+  traces = 0
+  readonly #host: JournalHost
+  #log = new Log()
+  #readings = new Readings()
+  #current = -1
+  #visit = new Visit(-1)
+  #taken = 0
+  readonly #reborn = new Reborn()
+
+  constructor(host: JournalHost) {
+    this.#host = host
+  }
+
+  get isInStep(): boolean {
+    return this.#current >= 0
+  }
+
+  /** Whether the run has passed all that earlier runs recorded. */
+  get isLive(): boolean {
+    return this.position >= this.#log.length
+  }
+
+  bookmark(): Bookmark {
+    return { position: this.position, reading: this.#readings.next }
+  }
+
+  skipTo({ position, reading }: Bookmark): void {
+    this.position = position
+    this.#readings.next = reading
+  }
+
+  rewind(position: number): void {
+    this.skipTo({ position, reading: 0 })
+    this.#current = -1
+    this.isRunning = true
+    this.outside = false
+    this.stop = undefined
+    this.#reborn.clear()
+  }
+
+  /** Checks that a finished run took every recorded step. */
+  finish(): void {
+    if (this.position < this.#log.length) this.#depart(this.position)
+  }
+
+  /** Drops the steps since `position`. The run must be live. */
+  dropFrom(position: number): void {
+    this.#log.truncate((this.position = position))
+    this.#readings.dropFrom(position)
+  }
+
+  /** Reads a clock or a source of chance, and gives later runs the same value at this place. */
+  steady<T>(source: () => T): T {
+    if (this.outside || this.stop) return source()
+    return this.#readings.take(source, this.position, this.isLive)
+  }
+
+  /** Ends the render, since what followed the last step differs from the earlier run. */
+  departHere(): never {
+    return this.#depart(this.position - 1)
+  }
+
+  pause(): void {
+    this.isRunning = false
+    this.outside = true
+  }
+
+  forget(): void {
+    this.stop = undefined
+    this.#log = new Log()
+    this.#readings = new Readings()
+    this.#reborn.clear()
+  }
+
+  step<S, D, R>(operation: Operation<S, D, R>, subject: S, detail: D): R {
+    if (this.outside) return operation(subject, detail)
+    if (this.stop) throw this.stop
+    const at = this.position++
+    if (at !== this.#log.length) return this.#replay(at, operation, subject, detail)
+    this.#log.append(operation, subject, detail, OPEN)
+    if ((++this.#taken & 0xffff) === 0) this.#checkGrowth(at)
+    return this.#perform(at, operation, subject, detail)
+  }
+
+  /** Lets the outside, in the middle of a step, run something on the template's side. */
+  visit<S, R>(
+    operation: Operation<S, unknown[], R>,
+    subject: S,
+    detail: unknown[],
+    onlyLooks: boolean = false,
+  ): R {
+    if (this.stop) throw this.stop
+    if (!onlyLooks) this.traces++
+    const log = this.#log
+    const at = this.position++
+    if (at === log.length) {
+      if (this.#visit.during !== this.#current) this.#visit = new Visit(this.#current)
+      log.append(operation, subject, detail, this.#visit)
+    } else {
+      if (log.operation(at) !== operation || log.subject(at) !== subject) this.#depart(at)
+      ;(log.detail(at) as unknown[]).forEach((old, index) => this.#reborn.pair(old, detail[index]))
+      log.replace(at, subject, detail)
+    }
+    this.outside = false
+    try {
+      return operation(subject, detail)
+    } finally {
+      this.outside = true
+    }
+  }
+
+  /**
+   * In the second attempt at an interrupted step: takes the visits of one kind that the first
+   * attempt made here. `detailOf` may bring their details up to date.
+   */
+  revisit<S>(
+    operation: Operation<S, unknown[]>,
+    detailOf?: (subject: S, recorded: unknown[]) => unknown[],
+  ): void {
+    const log = this.#log
+    while (!this.isLive && log.operation(this.position) === operation) {
+      const subject = log.subject(this.position) as S
+      const recorded = log.detail(this.position) as unknown[]
+      this.visit(operation, subject, detailOf ? detailOf(subject, recorded) : recorded)
+    }
+  }
+
+  /** The host reads the clock, which must not count as the template's reading. */
+  #checkGrowth(steps: number): void {
+    this.outside = true
+    try {
+      this.#host.checkGrowth(steps)
+    } finally {
+      this.outside = false
+    }
+  }
+
+  #perform<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
+    const outer = this.#current
+    let result: R
+    this.#current = at
+    this.outside = true
+    try {
+      result = operation(subject, detail)
+    } catch (error) {
+      this.#conclude(at, outer, new Thrown(error))
+      throw this.#host.reveal(error)
+    }
+    this.#conclude(at, outer, result)
+    return result
+  }
+
+  #conclude(at: number, outer: number, result: unknown): void {
+    this.outside = false
+    this.#current = outer
+    // Even if the outside caught the miss and returned, its answer is worthless.
+    if (this.stop) {
+      // Async code has turned it into a rejection.
+      abandon(result)
+      throw this.stop
+    }
+    this.#log.setResult(at, result)
+  }
+
+  #replay<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
+    const log = this.#log
+    const recorded = log.result(at)
+    if (log.operation(at) !== operation) this.#depart(at)
+    if (log.subject(at) !== subject) return this.#redo(at, operation, subject, detail)
+    if (
+      log.detail(at) !== detail &&
+      !this.#reborn.matches(log.detail(at), detail, { result: recorded })
+    ) {
+      this.#depart(at)
+    }
+    if (recorded === OPEN) return this.#perform(at, operation, subject, detail)
+    this.#replayVisits(at)
+    if (recorded instanceof Thrown) throw this.#host.reveal(recorded.error)
+    return recorded as R
+  }
+
+  #redo<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
+    const log = this.#log
+    const isReborn = this.#reborn.is(log.subject(at), subject)
+    if (!isReborn || !this.#reborn.matches(log.detail(at), detail)) this.#depart(at)
+    const old = log.result(at)
+    log.replace(at, subject, detail)
+    log.setResult(at, OPEN)
+    const result = this.#perform(at, operation, subject, detail)
+    this.#reborn.pair(old, result)
+    return result
+  }
+
+  #replayVisits(step: number): void {
+    const log = this.#log
+    while (this.position < log.length) {
+      const at = this.position
+      const mark = log.result(at)
+      if (!(mark instanceof Visit) || mark.during !== step) return
+      this.position++
+      this.traces++
+      try {
+        ;(log.operation(at) as Operation)(log.subject(at), log.detail(at))
+      } catch {
+        // The outside met this error the first time. What it made of it is the step's result.
+        if (this.stop) throw this.stop
+      }
+    }
+  }
+
+  #depart(at: number): never {
+    return this.#host.depart(this.#log.subject(at), this.#log.detail(at), this.isInStep)
+  }
+}

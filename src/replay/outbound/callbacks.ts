@@ -1,0 +1,158 @@
+import { setInert } from '../../fields/accessors.js'
+import { isObject, type AnyFunction } from '../../util/values.js'
+import { factsOf, type Facts } from '../../syntax/functions.js'
+import { showRealDate } from '../inbound/steady-globals.js'
+import type { Unproxied } from '../inbound/unproxied.js'
+import type { Literals } from './literals.js'
+import type { Twin, TwinHost } from './twin.js'
+import type { Watch } from './watch.js'
+
+export interface CallbackHost extends TwinHost {
+  readonly unproxied: Unproxied
+  readonly literals: Literals
+  /** The text of a template's function, as its author wrote it. */
+  sourceOf(fn: object): string
+}
+
+/** What a callback needs of the render's twins. */
+interface Twins {
+  readonly watch: Watch
+  use(twin: Twin, isCall: boolean): Twin
+  isCurrent(twin: Twin): boolean
+  ofOutside(value: unknown): Twin | undefined
+}
+
+/** What the outside has the template do with one of its objects. */
+export type Turn = (inside: object, receiver: unknown, args: unknown[]) => unknown
+
+const call: Turn = (fn, receiver, args) => Reflect.apply(fn as AnyFunction, receiver, args)
+
+/** A step that does nothing, recorded so that a run with another result departs from the journal. */
+function giveBack(): void {}
+
+const closed = new WeakMap<Facts, boolean>()
+
+/** Whether a function can reach no object of the template's but its arguments. */
+function isClosed(facts: Facts): boolean {
+  const isHarmless = (name: string): boolean =>
+    name.startsWith('__eta') ||
+    name === 'undefined' ||
+    (name[0] !== name[0]!.toLowerCase() &&
+      Object.getOwnPropertyDescriptor(globalThis, name)?.enumerable === false)
+  if (!closed.has(facts)) {
+    closed.set(facts, !!facts.captures && [...facts.captures].every(isHarmless))
+  }
+  return closed.get(facts)!
+}
+
+/** Lets outside code run the template's functions: always those of the current run. */
+export class Callbacks {
+  /** The only twins that were brought in step for the turn that is running, unless all were. */
+  #only: readonly Twin[] | undefined
+  readonly #host: CallbackHost
+  readonly #twins: Twins
+
+  constructor(host: CallbackHost, twins: Twins) {
+    this.#host = host
+    this.#twins = twins
+  }
+
+  /** What the outside gets for a template's function. */
+  standIn(twin: Twin, first: object): object {
+    let isAlone: boolean | undefined
+    return new Proxy(first, {
+      get: (_, key) => {
+        if (key === 'toString') return () => this.#host.sourceOf(first)
+        return Reflect.get(key === 'prototype' ? first : twin.inside, key)
+      },
+      apply: (_, receiver: unknown, args: unknown[]): unknown => {
+        const facts = (twin.facts ??= factsOf(first))
+        isAlone ??= isClosed(facts)
+        const detail = [call, facts.usesThis ? receiver : undefined]
+        // What it cannot see need not cross, such as the list that comes third to a filter.
+        for (let i = 0; i < args.length && i < facts.arity; i++) detail.push(args[i])
+        return this.#enter(twin, detail, isAlone)
+      },
+    })
+  }
+
+  /** Whether the turn that is running began without a look at this twin. */
+  passesOver(twin: Twin): boolean {
+    return this.#only !== undefined && twin.contents !== undefined && !this.#only.includes(twin)
+  }
+
+  /** Has the template act on its own version of an object that the outside has. */
+  forward(outside: object, turn: Turn, key: PropertyKey, args: unknown[]): unknown {
+    let twin: Twin | undefined
+    for (let owner = outside; owner && !twin; owner = Object.getPrototypeOf(owner) as object) {
+      twin = this.#twins.ofOutside(owner)
+    }
+    if (twin) return this.#enter(twin, [turn, key, ...args], false)
+    return this.#host.refuse(
+      `gave an instance of its own class to outside code, which used "${String(key)}" on a copy of it. ` +
+        'Hand over plain data',
+    )
+  }
+
+  /** `detail` is the turn, the receiver and the arguments. */
+  #enter(twin: Twin, detail: unknown[], isAlone: boolean): unknown {
+    const { journal, unproxied } = this.#host
+    const { watch } = this.#twins
+    if (!this.#twins.isCurrent(twin) || (journal.stop && !journal.isRunning)) {
+      this.#host.refuse(
+        'gave a function to outside code, which called it when its run was over. ' +
+          'Make it with once(() => (…) => …)',
+      )
+    }
+    if (!journal.isRunning || !journal.outside) return this.#take(twin, detail)
+    if (journal.stop) throw journal.stop
+
+    const given = watch.twinsAmong(detail)
+    if (twin.contents) given.push(twin)
+    for (const each of given) watch.add(each, twin)
+    const only = isAlone && given.every(({ credit }) => credit > 0) ? given : undefined
+    watch.crossIn(only)
+    unproxied.crossIn()
+    const outer = this.#only
+    this.#only = only
+    const wasInert = setInert(false)
+    const wasReal = showRealDate(false)
+    let result: unknown
+    try {
+      return (result = journal.visit(this.#take, twin, detail, twin.facts?.onlyLooks))
+    } finally {
+      this.#only = outer
+      setInert(wasInert)
+      showRealDate(wasReal)
+      if (!journal.stop) {
+        if (isObject(result)) for (const each of watch.twinsAmong([result])) watch.add(each, twin)
+        unproxied.crossOut()
+        watch.crossOut(only)
+        watch.endTurn()
+      }
+    }
+  }
+
+  readonly #take = (twin: Twin, detail: unknown[]): unknown => {
+    const host = this.#host
+    const { journal } = host
+    const turn = detail[0] as Turn
+    const { inside } = this.#twins.use(twin, true)
+    const receiver = host.receive(detail[1])
+    const args: unknown[] = []
+    for (let i = 2; i < detail.length; i++) args.push(host.receive(detail[i]))
+    const literal = journal.outside ? undefined : twin.facts?.result
+    const given: unknown[] = []
+    let result: unknown
+    try {
+      result = turn(inside, receiver, args)
+      if (literal) host.literals.handOver(result, literal, given)
+      else given.push((result = host.toOutside(result)))
+    } catch (error) {
+      if (journal.stop && journal.isRunning) throw journal.stop
+      throw host.toOutside(error)
+    }
+    journal.step(giveBack, twin, isObject(result) ? given : result)
+    return result
+  }
+}

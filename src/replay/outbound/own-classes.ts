@@ -1,0 +1,71 @@
+import { ownValue, type AnyFunction } from '../../util/values.js'
+import { factsOf } from '../../syntax/functions.js'
+import type { Callbacks, Turn } from './callbacks.js'
+
+const invoke: Turn = (inside, key, args) =>
+  Reflect.apply(Reflect.get(inside, key as PropertyKey) as AnyFunction, inside, args)
+const read: Turn = (inside, key) => Reflect.get(inside, key as PropertyKey)
+const write: Turn = (inside, key, [value]) => Reflect.set(inside, key as PropertyKey, value)
+
+/**
+ * A class that a template defines is new in each run, and its methods see that run's variables. So
+ * the outside gets a copy of an instance's properties, whose methods call those of the current run.
+ */
+export class Facades {
+  readonly #callbacks: Callbacks
+  /** Tells whether a template defines a function. Only a renderer that reads its templates can. */
+  isAuthored: (fn: object) => boolean = () => false
+  readonly #own = new WeakMap<object, boolean>()
+  readonly #prototypes = new WeakMap<object, object>()
+
+  constructor(callbacks: Callbacks) {
+    this.#callbacks = callbacks
+  }
+
+  /** False if it extends a class whose own code needs the instance itself, such as `Map`. */
+  isOwn(value: object): boolean {
+    const chain = chainOf(Object.getPrototypeOf(value) as object)
+    const isFit = (prototype: object): boolean =>
+      this.#isOwn(prototype) || !factsOf(prototype.constructor).hasPrivateState
+    return this.#isOwn(chain[0]!) && chain.every(isFit)
+  }
+
+  create(like: object): object {
+    const prototype = Object.getPrototypeOf(like) as object
+    if (!this.#prototypes.has(prototype)) this.#prototypes.set(prototype, this.#cover(prototype))
+    return Object.create(this.#prototypes.get(prototype)!) as object
+  }
+
+  #isOwn(prototype: object): boolean {
+    if (!this.#own.has(prototype)) {
+      const type = ownValue(prototype, 'constructor')
+      this.#own.set(prototype, typeof type === 'function' && this.isAuthored(type))
+    }
+    return this.#own.get(prototype)!
+  }
+
+  #cover(prototype: object): object {
+    const callbacks = this.#callbacks
+    const cover = Object.create(prototype) as object
+    for (const owner of chainOf(prototype).filter((each) => this.#isOwn(each))) {
+      for (const key of Reflect.ownKeys(owner)) {
+        const property = Object.getOwnPropertyDescriptor(owner, key)!
+        if (key === 'constructor' || Object.hasOwn(cover, key)) continue
+        const by = (turn: Turn) =>
+          function (this: object, ...args: unknown[]): unknown {
+            return callbacks.forward(this, turn, key, args)
+          }
+        if (typeof property.value === 'function') property.value = by(invoke)
+        if (property.get) property.get = by(read)
+        if (property.set) property.set = by(write)
+        Object.defineProperty(cover, key, property)
+      }
+    }
+    return cover
+  }
+}
+
+function chainOf(prototype: object | null): object[] {
+  if (prototype === null || prototype === Object.prototype) return []
+  return [prototype, ...chainOf(Object.getPrototypeOf(prototype) as object | null)]
+}

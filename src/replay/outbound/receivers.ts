@@ -1,0 +1,64 @@
+import { dataProperty } from '../../util/values.js'
+import type { TwinHost } from './twin.js'
+
+type Access = (
+  trap: 'get' | 'set' | 'has' | 'defineProperty' | 'deleteProperty' | 'ownKeys',
+  ...args: unknown[]
+) => unknown
+
+/**
+ * Inside a partial, `it` is the template's own object, and so the receiver of `it.helper()`; Nunjucks
+ * passes its context. A twin of it would hand out all of the template's data. The helper gets a view
+ * instead, which fetches only what the helper touches, through a callback.
+ */
+export class Receivers {
+  readonly #accessors = new WeakMap<object, Access>()
+  readonly #views = new WeakMap<Access, object>()
+  #owners: WeakMap<object, { data: object; access: Access }> | undefined
+
+  viewOf(data: object, host: TwinHost & { disown(value: unknown): unknown }): object {
+    let own = this.#accessors.get(data)
+    if (!own) {
+      own = (trap, ...args) => Reflect.apply(Reflect[trap], undefined, [data, ...args])
+      this.#accessors.set(data, own)
+    }
+    const access = host.toOutside(own) as Access
+    const view =
+      this.#views.get(access) ??
+      createView(Object.getPrototypeOf(data) as object, (trap, ...args) => {
+        if (host.journal.isRunning) return access(trap, ...args)
+        // An async helper goes on when the run is over, and no longer matters to the page.
+        return host.disown(Reflect.apply(Reflect[trap], undefined, [data, ...args]))
+      })
+    this.#views.set(access, view)
+    this.#owners = (this.#owners ?? new WeakMap()).set(view, { data, access })
+    return view
+  }
+
+  /** The template's object, if the helper returns its `this`. */
+  ownerOf(view: object, host: TwinHost): object | undefined {
+    const owner = this.#owners?.get(view)
+    // That counts as a use of its twin, like any object that comes back.
+    if (owner) host.toTemplate(owner.access)
+    return owner?.data
+  }
+}
+
+function createView(prototype: object, access: Access): object {
+  const view: object = new Proxy(Object.create(prototype) as object, {
+    get: (_, key) => access('get', key),
+    set: (_, key, value, receiver: object) =>
+      receiver === view
+        ? (access('set', key, value) as boolean)
+        : Reflect.defineProperty(receiver, key, dataProperty(value)),
+    defineProperty: (_, key, property) => access('defineProperty', key, property) as boolean,
+    has: (_, key) => access('has', key) as boolean,
+    deleteProperty: (_, key) => access('deleteProperty', key) as boolean,
+    ownKeys: () => access('ownKeys') as string[],
+    getOwnPropertyDescriptor: (_, key) =>
+      (access('ownKeys') as PropertyKey[]).includes(key)
+        ? dataProperty(access('get', key))
+        : undefined,
+  })
+  return view
+}

@@ -1,0 +1,159 @@
+import type { Reader } from '../../fields/accessors.js'
+import type { BatchRequest } from '../../batching/batch.js'
+import type { Link } from '../../data/copy-links.js'
+import { MISSING } from '../../batching/entries.js'
+import { MissingKeyError, type Line } from '../../diagnostics/errors.js'
+import { fieldsOf, labelOf, type Field } from '../../fields/fields.js'
+import { findPreloaded } from '../../fields/preloaded.js'
+import { settled, type Registry } from '../../batching/registry.js'
+import { Failure } from '../../batching/results.js'
+import { copyData } from '../../data/shapes.js'
+import type { Slot } from '../../batching/slot.js'
+import { ownValue, type AnyFunction } from '../../util/values.js'
+import { Clones } from './clones.js'
+import { Failures } from './failures.js'
+import { realOf } from '../inbound/handle.js'
+import type { Membrane, MembraneHost } from '../membrane.js'
+import {
+  assignedAfterCopy,
+  closureAsArgument,
+  madeAnew,
+  notLoadedUnderStrict,
+} from '../refusals.js'
+
+/** What reads need of their render. */
+interface ReadHost extends MembraneHost {
+  readonly membrane: Membrane
+  readonly registry: Registry
+  readonly request: BatchRequest
+  readonly template: string | undefined
+  readonly locate: (() => Line | undefined) | undefined
+  suspend(what: string, start: () => Promise<void>): never
+  fail(error: unknown): never
+}
+
+/** Answers a render's reads of preludes and relations, and stops the run at a miss. */
+export class Reads implements Reader {
+  readonly failures = new Failures()
+  readonly #host: ReadHost
+  readonly #clones = new Clones()
+
+  constructor(host: ReadHost) {
+    this.#host = host
+  }
+
+  read(record: object, field: Field, args: readonly unknown[]): unknown {
+    const host = this.#host
+    const { journal, membrane, registry } = host
+    if (journal.stop) throw journal.stop
+    if (!journal.outside) {
+      // The template reached a real record without its locals. The read is a step all the same.
+      const proxy = membrane.toTemplate(record) as Record<string, (...args: unknown[]) => unknown>
+      return field.type === 'method' ? proxy[field.name]!(...args) : proxy[field.name]
+    }
+    const slot = registry.slot(field, args)
+    const value = registry.peek(record, slot)
+    if (value === MISSING) {
+      return this.#isOfClone(record, field) ? undefined : this.#miss(record, slot, args)
+    }
+    this.#clones.noteRead(record, field)
+    if (!(value instanceof Failure)) return value
+    if (this.failures.note(value.error, field, host.template, host.locate?.())) throw value.error
+    return host.fail(this.failures.explain(value.error))
+  }
+
+  preloaded(record: object, field: Field): unknown {
+    const kept = findPreloaded(record, field.name, '')
+    return kept?.stamp === this.#host.registry.stamp ? kept.value : undefined
+  }
+
+  follow({ record, kind, value }: Link, name: string, isInert: boolean): unknown {
+    const { journal, membrane, hints } = this.#host
+    const real = realOf(record) as object
+    const field = fieldsOf(real)!.get(name)!
+    if (kind === 'shadowed') hints?.shadowed(field)
+    if (kind === 'shadowed' || value !== undefined) return value
+    if (isInert) return undefined
+    if (field.type === 'method') {
+      const receiver = (journal.outside ? real : record) as Record<string, AnyFunction>
+      return (...args: never[]) => receiver[name]!(...args)
+    }
+    if (journal.outside) return this.#readCopied(real, field)
+    return membrane.toTemplate(journal.step(this.#readCopied, real, field))
+  }
+
+  noteAssigned(record: object, name: string): void {
+    this.#clones.noteAssigned(record, name)
+  }
+
+  /** Call after each run. */
+  verify(): void {
+    const field = this.#clones.misread()
+    if (field) this.#host.refuse(madeAnew(field))
+  }
+
+  /** Stops the run, unless the value is loaded already or may not be. */
+  load(record: object, field: Field): void {
+    const { registry } = this.#host
+    const slot = registry.slot(field, [])
+    if (this.#mayLoad(field) && registry.peek(record, slot) === MISSING) {
+      this.#miss(record, slot, [])
+    }
+  }
+
+  readonly #readCopied = (record: object, field: Field): unknown => {
+    const { registry, hints } = this.#host
+    const slot = registry.slot(field, [])
+    // The record did not hold this when it was copied, so it is not the copy's value.
+    const isAssigned =
+      ownValue(record, field.name) !== undefined &&
+      registry.entries.of(record).get(slot) === MISSING
+    if (!this.#mayLoad(field) && (isAssigned || registry.find(record, slot) === MISSING)) {
+      hints?.unloadedInCopy(field)
+      return undefined
+    }
+    if (isAssigned) this.#host.refuse(assignedAfterCopy(field))
+    // A route that selects a few columns means its copies to have no more than those.
+    const value = registry.peek(record, slot)
+    if (value === MISSING) this.#miss(record, slot, [])
+    if (!(value instanceof Failure && value.error instanceof MissingKeyError)) {
+      return this.read(record, field, [])
+    }
+    hints?.keylessInCopy(field, value.error)
+    return undefined
+  }
+
+  #isOfClone(record: object, field: Field): boolean {
+    const host = this.#host
+    if (field.type !== 'relation' || host.registry.entries.of(record).home) return false
+    const isFirst = !this.#clones.hasMissed(field)
+    if (this.#clones.take(record, field)) return true
+    // Under `strict` nothing may load, but it still takes a second attempt to tell.
+    if (!this.#mayLoad(field) && isFirst) host.suspend(labelOf(field), async () => {})
+    return false
+  }
+
+  #mayLoad(field: Field): boolean {
+    return field.type !== 'relation' || !this.#host.registry.settings.strict
+  }
+
+  #miss(record: object, slot: Slot, args: readonly unknown[]): never {
+    const host = this.#host
+    const { field } = slot
+    if (!this.#mayLoad(field)) {
+      const isPreloaded = findPreloaded(record, field.name, '') !== undefined
+      host.fail(notLoadedUnderStrict(host.template, field, isPreloaded))
+    }
+    if (args.length > 0) {
+      // The copy is of no use. Making it visits every object in the arguments.
+      copyData(args, (arg) =>
+        typeof arg === 'function' && host.membrane.twinOf(arg)
+          ? host.refuse(closureAsArgument(field))
+          : undefined,
+      )
+    }
+    return host.suspend(labelOf(field), () =>
+      settled(host.registry.request(record, slot, args, host.request)),
+    )
+  }
+}
