@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import ts from 'typescript'
 import { expect, it } from 'vitest'
-import { blocksOf } from './support/markdown.js'
+import { blocksOf } from '../support/markdown.js'
 
 const read = (path) => readFileSync(path, 'utf8')
 
@@ -27,7 +27,7 @@ it("checks a consumer's calls, and the manual's TypeScript", () => {
     examples.has(path)
       ? ts.createSourceFile(path, examples.get(path), settings)
       : getSourceFile(path, settings)
-  const program = ts.createProgram(['test/types/consumer.ts', ...examples.keys()], options, host)
+  const program = ts.createProgram(['test/project/consumer.ts', ...examples.keys()], options, host)
   expect(ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host)).toBe('')
 })
 

@@ -15,8 +15,8 @@ import {
 } from 'eta-prelude'
 import { Model } from 'objection'
 import { expect, it } from 'vitest'
-import { blogModels, relation } from './support/blog.js'
-import { failureOf, render } from './support/views.js'
+import { blogModels, relation } from '../support/blog.js'
+import { failureOf, render } from '../support/views.js'
 
 const nothing = () => ({})
 

@@ -3,7 +3,7 @@ import dayjs from 'dayjs'
 import Decimal from 'decimal.js'
 import _ from 'lodash'
 import { describe, expect, it } from 'vitest'
-import { AFTER, BEFORE, eachPost, useOracle } from '../support/oracle.js'
+import { AFTER, BEFORE, eachPost, useOracle } from '../../support/oracle.js'
 
 const { expectPlain, lazy } = useOracle()
 

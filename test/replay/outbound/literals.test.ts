@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { eachPost, useOracle } from '../support/oracle.js'
+import { eachPost, useOracle } from '../../support/oracle.js'
 
 const { expectPlain, lazy } = useOracle()
 

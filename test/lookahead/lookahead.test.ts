@@ -13,10 +13,10 @@ import {
 import express from 'express'
 import supertest from 'supertest'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { blogModels, createBlog, range } from './support/blog.js'
-import { onEachDatabase, tablesOf, useDatabase } from './support/databases.js'
-import { listen } from './support/serve.js'
-import { failureOf, writeFolder } from './support/views.js'
+import { blogModels, createBlog, range } from '../support/blog.js'
+import { onEachDatabase, tablesOf, useDatabase } from '../support/databases.js'
+import { listen } from '../support/serve.js'
+import { failureOf, writeFolder } from '../support/views.js'
 
 /** Renders one page again and again. `last` has the latest report. */
 function pageOf(source, base = {}) {

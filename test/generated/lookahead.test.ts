@@ -3,8 +3,8 @@ import { Eta } from 'eta'
 import { createViews, definePrelude, definePreludeMethod } from 'eta-prelude'
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { blogModels, createBlog, range } from './support/blog.js'
-import { useDatabase } from './support/databases.js'
+import { blogModels, createBlog, range } from '../support/blog.js'
+import { useDatabase } from '../support/databases.js'
 
 // The oracle is the same render without look-ahead. Some preludes tell which records shared their
 // batch, so a guess must not even change that.

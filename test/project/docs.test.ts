@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import * as library from 'eta-prelude'
 import { expect, it, onTestFinished } from 'vitest'
-import { blocksOf, fileOf } from './support/markdown.js'
+import { blocksOf, fileOf } from '../support/markdown.js'
 
 const pages = [
   'README.md',

@@ -2,9 +2,9 @@ import { setTimeout } from 'node:timers/promises'
 import ejs from 'ejs'
 import { count, createRegistry, definePrelude, definePreludeMethod, preload } from 'eta-prelude'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { blogModels, createBlog } from './support/blog.js'
-import { tablesOf, useDatabase } from './support/databases.js'
-import { ids } from './support/views.js'
+import { blogModels, createBlog } from '../support/blog.js'
+import { tablesOf, useDatabase } from '../support/databases.js'
+import { ids } from '../support/views.js'
 
 const sql = useDatabase(createBlog)
 

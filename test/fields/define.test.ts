@@ -1,9 +1,9 @@
 import { BatchError, definePrelude, definePreludeMethod, groupBy } from 'eta-prelude'
 import { Model } from 'objection'
 import { describe, expect, it } from 'vitest'
-import { blogModels, createBlog } from './support/blog.js'
-import { tablesOf, useDatabase } from './support/databases.js'
-import { failureOf, readAll, render } from './support/views.js'
+import { blogModels, createBlog } from '../support/blog.js'
+import { tablesOf, useDatabase } from '../support/databases.js'
+import { failureOf, readAll, render } from '../support/views.js'
 
 const sql = useDatabase(createBlog)
 

@@ -8,7 +8,7 @@ import { tablesOf, useDatabase } from '../support/databases.js'
 import { engines } from '../support/engines.js'
 import { listen } from '../support/serve.js'
 import { writeFolder } from '../support/views.js'
-import { cases } from './cases.js'
+import { cases } from '../support/engine-cases.js'
 
 const sql = useDatabase((db) => createBlog(db, 300))
 

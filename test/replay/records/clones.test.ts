@@ -2,10 +2,10 @@ import { Eta } from 'eta'
 import { createViews, preload } from 'eta-prelude'
 import _ from 'lodash'
 import { describe, expect, it } from 'vitest'
-import { blogModels, createBlog } from '../support/blog.js'
-import { tablesOf, useDatabase } from '../support/databases.js'
-import { eachPost } from '../support/oracle.js'
-import { failureOf } from '../support/views.js'
+import { blogModels, createBlog } from '../../support/blog.js'
+import { tablesOf, useDatabase } from '../../support/databases.js'
+import { eachPost } from '../../support/oracle.js'
+import { failureOf } from '../../support/views.js'
 
 const sql = useDatabase((db) => createBlog(db, 300))
 

@@ -2,10 +2,10 @@ import { fileURLToPath } from 'node:url'
 import { Eta } from 'eta'
 import supertest from 'supertest'
 import { expect, it, onTestFinished } from 'vitest'
-import { createApp } from '../example-app/app.js'
-import { openDatabase } from '../example-app/database.js'
-import { Comment, Post, User } from '../example-app/models.js'
-import { listen } from './support/serve.js'
+import { createApp } from '../../example-app/app.js'
+import { openDatabase } from '../../example-app/database.js'
+import { Comment, Post, User } from '../../example-app/models.js'
+import { listen } from '../support/serve.js'
 
 async function blog(posts) {
   const db = await openDatabase(posts)
@@ -17,7 +17,7 @@ async function blog(posts) {
 
 /** Plain Eta, with the helpers written as plain loops. */
 const plain = new Eta({
-  views: fileURLToPath(new URL('../views', import.meta.url)),
+  views: fileURLToPath(new URL('../../views', import.meta.url)),
   functionHeader: `
     const preludePanel = () => ''
     const eachWithPrelude = (records, visit) => records.forEach(visit)

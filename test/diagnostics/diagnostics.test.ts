@@ -9,9 +9,9 @@ import {
   NPlusOneError,
 } from 'eta-prelude'
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest'
-import { blogModels, createBlog, range } from './support/blog.js'
-import { useDatabase } from './support/databases.js'
-import { failureOf, render } from './support/views.js'
+import { blogModels, createBlog, range } from '../support/blog.js'
+import { useDatabase } from '../support/databases.js'
+import { failureOf, render } from '../support/views.js'
 
 const sql = useDatabase(createBlog)
 afterEach(() => void (vi.restoreAllMocks(), vi.unstubAllEnvs()))

@@ -4,9 +4,9 @@ import { inspect } from 'node:util'
 import { Eta } from 'eta'
 import { createViews, definePrelude, preload } from 'eta-prelude'
 import { expect, it } from 'vitest'
-import { blogModels, createBlog, range } from './support/blog.js'
-import { useDatabase } from './support/databases.js'
-import { render } from './support/views.js'
+import { blogModels, createBlog, range } from '../support/blog.js'
+import { useDatabase } from '../support/databases.js'
+import { render } from '../support/views.js'
 
 const sql = useDatabase(createBlog)
 const other = useDatabase(async (db) => {

@@ -1,7 +1,7 @@
 import _ from 'lodash'
 import { describe, expect, it } from 'vitest'
-import { AFTER, BEFORE, eachPost, useOracle } from '../support/oracle.js'
-import { isOldEta } from '../support/views.js'
+import { AFTER, BEFORE, eachPost, useOracle } from '../../support/oracle.js'
+import { isOldEta } from '../../support/views.js'
 
 const { expectPlain, lazy, warnings } = useOracle()
 

@@ -3,9 +3,9 @@ import { once } from 'node:events'
 import { promisify } from 'node:util'
 import { definePrelude, LimitError, preload, related } from 'eta-prelude'
 import { expect, it } from 'vitest'
-import { blogModels, createBlog } from './support/blog.js'
-import { useDatabase } from './support/databases.js'
-import { failureOf, render } from './support/views.js'
+import { blogModels, createBlog } from '../support/blog.js'
+import { useDatabase } from '../support/databases.js'
+import { failureOf, render } from '../support/views.js'
 
 const sql = useDatabase(createBlog)
 const WALK = '<% let post = it.post; try { for (;;) post = post.author.posts[0] } catch {} %>'

@@ -1,8 +1,8 @@
 import { chromium } from 'playwright-core'
 import { expect, it, onTestFinished } from 'vitest'
-import { createApp } from '../example-app/app.js'
-import { openDatabase } from '../example-app/database.js'
-import { listen } from './support/serve.js'
+import { createApp } from '../../example-app/app.js'
+import { openDatabase } from '../../example-app/database.js'
+import { listen } from '../support/serve.js'
 
 const executablePath = process.env.CHROMIUM
 

@@ -2,9 +2,9 @@ import { inspect } from 'node:util'
 import { Eta } from 'eta'
 import { createViews, definePrelude, definePreludeMethod, ReplayError } from 'eta-prelude'
 import { describe, expect, it } from 'vitest'
-import { blogModels, createBlog } from '../support/blog.js'
-import { useDatabase } from '../support/databases.js'
-import { etaWith, failureOf, render, skipIfEtaLacks } from '../support/views.js'
+import { blogModels, createBlog } from '../../support/blog.js'
+import { useDatabase } from '../../support/databases.js'
+import { etaWith, failureOf, render, skipIfEtaLacks } from '../../support/views.js'
 
 const sql = useDatabase(createBlog)
 

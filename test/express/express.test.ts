@@ -8,10 +8,10 @@ import express5 from 'express'
 import express4 from 'express4'
 import supertest from 'supertest'
 import { describe, expect, it } from 'vitest'
-import { blogModels, createBlog } from './support/blog.js'
-import { useDatabase } from './support/databases.js'
-import { listen } from './support/serve.js'
-import { writeFolder } from './support/views.js'
+import { blogModels, createBlog } from '../support/blog.js'
+import { useDatabase } from '../support/databases.js'
+import { listen } from '../support/serve.js'
+import { writeFolder } from '../support/views.js'
 
 const sql = useDatabase(createBlog)
 
