@@ -180,6 +180,13 @@ onEachDatabase((kind) => {
       expect(sql.queries).toHaveLength(4)
     })
 
+    it('counts by an expression with bindings', async () => {
+      const { Post } = blogModels(sql.db)
+      const odd = (q) => q.onBuild((built) => built.clearOrder().distinctOn(raw('id % ?', [2])))
+      definePrelude(Post, 'size', count('comments', odd))
+      expect(await readAll(await Post.query().limit(2), 'size')).toEqual([2, 2])
+    })
+
     it("picks by the modifier's order, under a limit and in a total too", async () => {
       const best = (q) =>
         q.distinctOn('featured').orderBy('featured', 'desc').orderBy('score', 'desc')

@@ -82,12 +82,13 @@ export async function fetch(
       }
       return found
     } catch (error) {
-      // A key that its column cannot hold fails its own records. A transaction ends with it, though.
+      // A key that its column cannot hold fails only its own records, unless the error has aborted
+      // a transaction, in which no other query can run.
       const unfit = unfitKeys(
         error,
         Array.from(parents.values(), ({ key }) => key),
       )
-      if (unfit.size === 0 || base.knex().isCompleted) throw error
+      if (unfit.size === 0 || 'isTransaction' in base.knex()) throw error
       batch.signal.throwIfAborted()
       const isUnfit = found.map((parent) => parent instanceof Parent && unfit.has(parent.key))
       const others = await fetchGroup(

@@ -50,7 +50,7 @@ export function hasRange({ _single: { limit, offset } }: Sql): boolean {
   return (limit ?? offset ?? undefined) !== undefined
 }
 
-/** Makes `groupBy` and `distinctOn` count per parent, and refuses what would silently mix the parents' rows. */
+/** Makes `groupBy` and `distinctOn` count per parent, and refuses what would mix their rows. */
 export function separateParents({ query, sql, keys }: Draft): void {
   const has = (test: (statement: Statement) => unknown): boolean => sql._statements.some(test)
   const isGrouped = has(({ grouping }) => grouping === 'group')

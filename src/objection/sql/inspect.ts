@@ -61,7 +61,7 @@ export function distinctOnOf(sql: Sql): Statement | undefined {
 export function takeOrder(sql: Sql): Statement[] {
   const order = takeStatements(sql, ({ grouping }) => grouping === 'order')
   const distinctOn = distinctOnOf(sql)
-  if (distinctOn) {
+  if (distinctOn && order.length > 0) {
     for (const value of distinctOn.value as string[]) sql.orderBy(value)
     sql._statements.push(...order)
   }
