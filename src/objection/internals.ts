@@ -20,20 +20,25 @@ export interface Statement {
   type?: string
   /** Of an aggregate. */
   method?: string
+  distinct?: boolean
   distinctOn?: boolean
+  /** Of a join. */
+  joinType?: string
+  table?: unknown
   value?: unknown
 }
 
 /** A knex query builder. */
 export interface Sql extends PromiseLike<Row[]> {
   _statements: Statement[]
-  _single: { limit?: unknown; offset?: unknown }
+  _single: { limit?: unknown; offset?: unknown; table?: unknown; schema?: string; as?: string }
   _timeout?: number
   _cancelOnTimeout?: boolean
   clone(): Sql
   as(alias: string): Sql
   from(source: Sql | string): Sql
   select(...columns: unknown[]): Sql
+  distinct(...columns: string[]): Sql
   where(condition: Raw | false | ((group: Sql) => void)): Sql
   having(condition: (group: Sql) => void): Sql
   whereIn(columns: unknown, values: unknown[]): Sql
@@ -42,6 +47,26 @@ export interface Sql extends PromiseLike<Row[]> {
   orderBy(column: string): Sql
   clear(part: string): Sql
   toSQL(): { sql: string; bindings: unknown[] }
+}
+
+/** A relation expression, parsed. Each of the `$childNames` is a property too. */
+export interface RelationNode {
+  [child: string]: unknown
+  $relation: string
+  $modify: string[]
+  $childNames: string[]
+}
+
+interface RelationExpression {
+  node: RelationNode
+  clone(): RelationExpression
+  expressionsAtPath(path: unknown): unknown[]
+}
+
+/** One call of `joinRelated` or its like. */
+export interface JoinCall {
+  expression: unknown
+  options?: { alias?: string | boolean; aliases?: Record<string, string> }
 }
 
 /** What a call on an Objection query builder adds to it. */
@@ -53,7 +78,14 @@ export interface Operation {
   func?(...args: unknown[]): unknown
   whereGroup?: object | null
   addChildOperation(hookName: string, child: Operation): void
+  childOperations: Operation[]
   hasHook(name: string): boolean
+  onBuild(query: Query): void
+  clone(): Operation
+  /** Of the operation that makes all joins of one kind. */
+  calls?: JoinCall[]
+  /** Of the operation that loads a graph. */
+  expression?: RelationExpression
   /** Of the operation that finds a relation's rows. `assignResult` is Objection 4's. */
   relation?: Relation
   owner?: { modelArray: Row[] }
@@ -73,6 +105,7 @@ export interface Query extends PromiseLike<unknown> {
   _internalSelections?: Set<string>
   _explicitResolveValue: unknown
   _explicitRejectValue: unknown
+  _modifiers: Record<string, unknown>
   _resultModelClass: ModelClass | null
   _findOperationFactory: (query: Query) => Operation
   findOperationFactory(factory: (query: Query) => Operation): Query
@@ -81,6 +114,7 @@ export interface Query extends PromiseLike<unknown> {
   knex(): Knex
   knex(knex: Knex): Query
   unsafeKnex(): Knex | null
+  tableName(): string
   tableRef(): string
   tableRefFor(table: string): string
   context(): { onBuild?: unknown; runBefore?: unknown; runAfter?: unknown }
@@ -88,12 +122,14 @@ export interface Query extends PromiseLike<unknown> {
   internalContext(): {
     onBuild: ((query: Query) => void)[]
     runBefore: object[]
-    runAfter: unknown[]
+    runAfter: object[]
     aliasMap: Map<string, string> | null
   }
-  internalOptions(): { schema?: string }
+  internalOptions(): { schema?: string; skipUndefined?: boolean }
+  withSchema(schema: string): Query
+  isPartial(): boolean
   parentQuery(): Query | null
-  childQueryOf(parent: Query): Query
+  childQueryOf(parent: Query, options?: { fork: boolean }): Query
   subqueryOf(parent: Query): Query
   for(owners: object[]): Query
   modify(modifier: unknown, ...args: readonly unknown[]): Query
@@ -101,7 +137,12 @@ export interface Query extends PromiseLike<unknown> {
   select(column: string): Query
   has(selector: Selector): boolean
   isFind(): boolean
-  graphModifiersAtPath(): unknown[]
+  findByIds(ids: unknown[]): Query
+  modifiers(modifiers: object): Query
+  withGraphFetched(expression: unknown, ...options: unknown[]): Query
+  modifyGraph(path: unknown, modifier: unknown): Query
+  graphExpressionObject(): RelationNode | null
+  graphModifiersAtPath(): { path: unknown; modifier: unknown }[]
   hasSelects(): boolean
   clear(selector: Selector): Query
   findOperation(selector: Selector): Operation | null
@@ -115,6 +156,7 @@ export interface Query extends PromiseLike<unknown> {
   runAfter(hook: (result: unknown) => unknown): Query
   traverse(...args: unknown[]): Query
   throwIfNotFound(...args: unknown[]): Query
+  callOperationMethod(operation: Operation, hook: string, args: unknown[]): unknown
   executeOnBuild(): void
   toKnexQuery(): Sql
   findOptions(): { callAfterFindDeeply?: boolean; dontCallFindHooks?: boolean }
@@ -173,7 +215,11 @@ export interface ModelClass {
   HasManyRelation: { prototype: Relation }
   ManyToManyRelation: { prototype: Relation }
   ModifierNotFoundError: new () => Error & { modifierName: unknown }
-  QueryBuilder: { prototype: object; forClass(model: ModelClass): Query }
+  QueryBuilder: {
+    prototype: object
+    forClass(model: ModelClass): Query
+    parseRelationExpression(expression: unknown): RelationNode
+  }
   onCreateQuery: unknown
   beforeFind: unknown
   afterFind: unknown
@@ -183,6 +229,7 @@ export interface ModelClass {
   query(db?: object): Query
   relatedQuery(name: string): Query
   getRelation(name: string): Relation
+  getRelationUnsafe(name: string): Relation | undefined
   getRelationMappings(): Mappings
   getModifiers(): object
   getTableName(): string

@@ -14,43 +14,19 @@ import express from 'express'
 import request from 'supertest'
 import { Model, QueryBuilder, raw } from 'objection'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { blogModels, createBlog, createTable, range, relation } from '../support/blog.js'
+import { blogModels, createBlog, range, relation } from '../support/blog.js'
 import { onEachDatabase, useDatabase } from '../support/databases.js'
+import { createSchema, inBatch, json, load, on, twoPosts } from '../support/scopes.js'
 import { listen } from '../support/serve.js'
 import { failureOf, ids, readAll, render } from '../support/views.js'
 
-const json = (value) => JSON.parse(JSON.stringify(value))
-const on = (table, apply) => (query) => {
-  if (query.modelClass().tableName === table) return apply(query)
-}
 const through = { from: 'taggings.postId', to: 'taggings.tagId' }
 let defined = 0
-
-/** Reads a loader on each record. */
-function load(records, loader, options) {
-  const name = `value${++defined}`
-  definePreludeMethod(records[0].constructor, name, loader)
-  return readAll(records, name, { args: [], ...options })
-}
-
-/** Gives what a function makes of `batch`. */
-async function inBatch(records, work, options) {
-  const batchFn = async (_, batch) => {
-    const result = await work(batch)
-    return () => result
-  }
-  return (await load(records, batchFn, options))[0]
-}
 
 onEachDatabase((kind) => {
   const sql = useDatabase(createBlog, kind)
 
-  /** Posts 1 and 2 have the comments 1 to 3 and 4 to 6. The first of each is featured. */
-  async function setUp(prepare = () => {}) {
-    const models = blogModels(sql.db)
-    prepare(models)
-    return { ...models, posts: await models.Post.query().orderBy('id').limit(2) }
-  }
+  const setUp = (prepare) => twoPosts(sql.db, prepare)
   const withMapping = (modify) => (models) => {
     models.Post.relationMappings = {
       comments: relation('HasMany', models.Comment, 'posts.id', 'comments.postId', { modify }),
@@ -569,39 +545,8 @@ onEachDatabase((kind) => {
       )
     })
 
-    /** A schema with other rows: PostgreSQL's own, a database on MariaDB, an attached one on SQLite. */
-    async function createSchema() {
-      const name = `tenant_${Math.random().toString(36).slice(2, 10)}`
-      if (kind === 'sqlite') await sql.db.raw("attach ':memory:' as ??", [name])
-      else await sql.db.raw('create schema ??', [name])
-      const drop = {
-        sqlite: 'detach ??',
-        postgres: 'drop schema ?? cascade',
-        mariadb: 'drop schema ??',
-      }
-      onTestFinished(() => sql.db.raw(drop[kind], [name]))
-      const int = 'integer'
-      for (const [table, columns, rows] of [
-        ['posts', { id: int }, [{ id: 1 }]],
-        ['users', { id: int, name: 'varchar(9)' }, [{ id: 7, name: 'tenant' }]],
-        ['comments', { id: int, postId: int, authorId: int }, [{ id: 70, postId: 1, authorId: 7 }]],
-        ['tags', { id: int }, [{ id: 1 }, { id: 2 }, { id: 3 }]],
-        [
-          'taggings',
-          { postId: int, tagId: int, weight: int },
-          [
-            { postId: 1, tagId: 3, weight: 5 },
-            { postId: 1, tagId: 2, weight: 0 },
-          ],
-        ],
-      ]) {
-        await createTable(sql.db, `${name}.${table}`, columns, rows)
-      }
-      return name
-    }
-
     it("withSchema reads the tenant's rows, in child queries and join tables too", async () => {
-      const tenant = await createSchema()
+      const tenant = await createSchema(sql)
       const { posts, Post } = await setUp(({ Post, Tag }) => {
         const modify = (q) => q.where('weight', '>', 1)
         const mappings = Post.relationMappings()
@@ -644,7 +589,7 @@ onEachDatabase((kind) => {
     })
 
     it('a join table may be named schema.table', async () => {
-      const table = `${await createSchema()}.taggings`
+      const table = `${await createSchema(sql)}.taggings`
       class Tagging extends Model {
         static tableName = table
       }

@@ -1,5 +1,7 @@
 import type { Query, Row, Sql } from '../internals.js'
 import { enclose } from '../scope/conditions.js'
+import { acceptChecks, afterChecks } from '../scope/pending-checks.js'
+import { scopingOf } from '../scope/scoping.js'
 import { hasAfterFind, isOnlySql } from './stock.js'
 
 /** Gets the knex query while Objection builds it. Returns what runs it and makes the models. */
@@ -23,11 +25,12 @@ export async function runQuery(query: Query, prepare: Prepare): Promise<unknown>
     sql.then = then
   })
 
+  if (scopingOf(query)) query.onBuild((copy) => acceptChecks(copy))
   // Scopes and a relation's modifier show what they add only when the query is built.
   const sql = isOnlySql(query) ? tryBuilding(query) : undefined
   if (!sql || !isOnlySql(built)) return query
   try {
-    const models = await sql
+    const models = await afterChecks(await sql, built)
     // A row may have become an instance of another class.
     return models.some(hasAfterFind) ? query.resolve(models) : models
   } catch (error) {

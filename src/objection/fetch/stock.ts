@@ -9,7 +9,7 @@ import {
   type Query,
   type Relation,
 } from '../internals.js'
-import { scopeHooks } from '../scope/joins.js'
+import { scopeHooks } from '../scope/scoping.js'
 
 const StockModel = Model as unknown as ModelClass
 
@@ -75,8 +75,8 @@ export function isOnlySql(query: Query): boolean {
     !hasFindHooks(model) &&
     !hasAfterFind(model.prototype) &&
     !query.findOptions().callAfterFindDeeply &&
-    !(context.runBefore || context.runAfter || runAfter.length) &&
-    runBefore.every((hook) => scopeHooks.has(hook)) &&
+    !(context.runBefore || context.runAfter) &&
+    [...runBefore, ...runAfter].every((hook) => scopeHooks.has(hook)) &&
     !query.isExplicitlyResolvedOrRejected() &&
     !query.has(isNoClause)
   )

@@ -9,38 +9,38 @@ import type { Knex, ModelClass, Query } from '../internals.js'
 import { scopeJoinsOf } from '../scope/joins.js'
 import { addScopes } from '../scope/scope.js'
 
-/** Records that a bound model made as instances of an unbound class. */
-const strays = new WeakMap<object, Knex>()
-let hasStrays = false
+/** The database of each record that a bound model made as an instance of an unbound class. */
+const lostBindings = new WeakMap<object, Knex>()
+let hasLostBindings = false
 
 function boundKnexOf(model: unknown): Knex | undefined {
   return isModelClass(model) && unbound(model) !== model ? model.knex() : undefined
 }
 
 /** A `fromDatabaseJson` that picks a subclass by a column loses what `bindKnex` bound. */
-export function watchForStrays(model: ModelClass): void {
+export function rememberLostBindings(model: ModelClass): void {
   const knex = boundKnexOf(model)
   if (!knex || model.fromDatabaseJson === model.objectionModelClass.fromDatabaseJson) return
-  hasStrays = true
+  hasLostBindings = true
   wrapMethod(
     model,
     'fromDatabaseJson',
     (original) =>
       function (...args) {
         const record = original.apply(this, args) as object
-        if (record && !boundKnexOf(classOf(record))) strays.set(record, knex)
+        if (record && !boundKnexOf(classOf(record))) lostBindings.set(record, knex)
         return record
       },
   )
 }
 
 export function copyDatabase(record: object, copy: object): void {
-  if (strays.has(record)) strays.set(copy, strays.get(record)!)
+  if (lostBindings.has(record)) lostBindings.set(copy, lostBindings.get(record)!)
 }
 
 /** Once a transaction on the class's own database has ended, that database answers. */
-function strayKnexOf(record: object): Knex | undefined {
-  const knex = strays.get(record)
+function lostKnexOf(record: object): Knex | undefined {
+  const knex = lostBindings.get(record)
   const isOver =
     knex?.isCompleted?.() && knex.client.config === classOf(record).knex()?.client.config
   return isOver ? undefined : knex
@@ -48,16 +48,16 @@ function strayKnexOf(record: object): Knex | undefined {
 
 /** The record's class, bound to the database that it came from. */
 export function boundClassOf(record: object): ModelClass {
-  const knex = strayKnexOf(record)
+  const knex = lostKnexOf(record)
   return knex ? classOf(record).bindKnex(knex) : classOf(record)
 }
 
-/** Batches go by class, which does not show a stray's database. This calls once for each. */
+/** Batches go by class, which does not show a lost binding. This calls once for each database. */
 export function perDatabase(field: Field): Field {
   async function callForEach(records: object[], batch: BatchTools): Promise<unknown> {
     const values = new Map<object, unknown>()
-    for (const knex of new Set(records.map(strayKnexOf))) {
-      const group = records.filter((record) => strayKnexOf(record) === knex)
+    for (const knex of new Set(records.map(lostKnexOf))) {
+      const group = records.filter((record) => lostKnexOf(record) === knex)
       const given = group.slice()
       const result = await field.batchFn(given, {
         args: batch.args,
@@ -80,7 +80,7 @@ export function perDatabase(field: Field): Field {
     }
   }
   const batchFn: Field['batchFn'] = (records, batch) =>
-    hasStrays && records.some((record) => strays.has(record))
+    hasLostBindings && records.some((record) => lostBindings.has(record))
       ? callForEach(records, batch)
       : field.batchFn(records, batch)
   return { ...field, batchFn }

@@ -1,6 +1,6 @@
 import { relationProperty, withInertRelations } from '../../fields/accessors.js'
 import { unbound, wrapMethod, type Method, type ModelClass } from '../internals.js'
-import { watchForStrays } from './databases.js'
+import { rememberLostBindings } from './databases.js'
 import { mappingsIfReady } from './mappings.js'
 
 const met = new WeakSet<object>()
@@ -13,7 +13,7 @@ export function equip(model: ModelClass): void {
   if (!met.has(model)) {
     met.add(model)
     hookInto(model.objectionModelClass)
-    watchForStrays(model)
+    rememberLostBindings(model)
   }
   const mappings = mappingsIfReady(model)
   if (!mappings) return

@@ -1,7 +1,8 @@
 // Selections add up. So that a scope's `select()` hides the other columns, nothing may add them.
 
 import { isJoinedGraph, type Query, type Sql, type Statement } from '../internals.js'
-import { itemsOf, sqlName, takeStatements, type Item } from '../sql/inspect.js'
+import { sqlName, type Item } from '../sql/inspect.js'
+import { columnShown, selectedItems } from './shown-columns.js'
 
 /**
  * Holds the query to what each scope selects. Names a column that one leaves out, and that the
@@ -14,7 +15,7 @@ export function holdToSelections(
   { isShown, wanted }: { isShown: boolean; wanted: string[] },
 ): string | undefined {
   const knex = query.knex()
-  const lists = selections.map((own) => ({ own, items: itemsOf(knex.queryBuilder(), own) }))
+  const lists = selections.map((own) => ({ own, items: selectedItems(knex.queryBuilder(), own) }))
   const star = `${query.tableRef()}.*`
 
   for (const { own, items } of lists) {
@@ -31,7 +32,7 @@ export function holdToSelections(
       sql._statements.splice(earlier.length, 0, { grouping: 'columns', value: [star] })
     }
 
-    const before = itemsOf(knex.queryBuilder(), earlier)
+    const before = selectedItems(knex.queryBuilder(), earlier)
     if (isList && before.length === 0 && query.parentQuery()?.has(isJoinedGraph)) {
       return 'the other columns of a table in withGraphJoined()'
     }
@@ -40,9 +41,8 @@ export function holdToSelections(
       items.some(({ alias }) => alias !== undefined && alias === name)
     const selected = [
       ...before.filter(({ alias, column }) => !isReplaced(alias ?? column)),
-      ...itemsOf(knex.queryBuilder(), later),
-      ...itemsOf(knex.queryBuilder().select(...operandsOf([...earlier, ...later]))),
-    ]
+      ...selectedItems(knex.queryBuilder(), later),
+    ].map(columnShown)
     const allowed = [...columns, ...keysOf(query)]
     const isHidden = (item: Item): boolean => {
       const { table, column } = item
@@ -53,19 +53,9 @@ export function holdToSelections(
     }
     const hidden = [
       ...(isShown ? selected : []),
-      ...itemsOf(knex.queryBuilder().select(...wanted)),
+      ...selectedItems(knex.queryBuilder().select(...wanted)),
     ].find(isHidden)
     if (hidden) return `"${hidden.column}"`
-  }
-
-  // In a joined table SQLite lets the first of two such columns count. Other databases refuse them.
-  // A union matches its columns by position, so they must stay where they are.
-  const isTable = query.has('as') && !sql._statements.some(({ grouping }) => grouping === 'union')
-  for (const { own, items } of isTable ? lists : []) {
-    if (!items.some(({ alias }) => alias)) continue
-    const value = dropColumns(own, ['*', star])
-    takeStatements(sql, (statement) => own.includes(statement))
-    sql._statements.unshift(...own, { grouping: 'columns', value })
   }
   return undefined
 }
@@ -74,15 +64,8 @@ function isOwnTable(query: Query, { table }: Item): boolean {
   return table === undefined || table === sqlName(query.knex(), query.tableRef())
 }
 
-/** What `min()`, `sum()` and their like give away. A count shows no value. */
-function operandsOf(statements: Statement[]): unknown[] {
-  return statements
-    .filter(({ type, method }) => type === 'aggregate' && method !== 'count')
-    .map(({ value }) => value)
-}
-
 /** Returns those that it found. */
-function dropColumns(statements: Statement[], columns: unknown[]): unknown[] {
+export function dropColumns(statements: Statement[], columns: unknown[]): unknown[] {
   return statements.flatMap((statement) => {
     const { grouping, value } = statement
     if (grouping !== 'columns' || !Array.isArray(value)) return []

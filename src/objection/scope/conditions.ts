@@ -7,6 +7,7 @@ import { takeStatements } from '../sql/inspect.js'
 const CONDITION = /^(where|orWhere|andWhere|find\w+)/
 
 const enclosed = new WeakSet<Statement>()
+const keyConditions = new WeakSet<Statement>()
 /** Holds the `opt` of operations, which their clones share. */
 const sealed = new WeakSet<object>()
 
@@ -24,11 +25,16 @@ export function enclose(sql: Sql): void {
   }
 }
 
-/** Lets `add` write one condition of the library's own, which needs no parentheses. */
+/** Lets `add` write the condition on the keys, which needs no parentheses. */
 export function addCondition(sql: Sql, add: () => void): void {
   enclose(sql)
   add()
   enclosed.add(sql._statements.at(-1)!)
+  keyConditions.add(sql._statements.at(-1)!)
+}
+
+export function isKeyCondition(statement: Statement): boolean {
+  return keyConditions.has(statement)
 }
 
 /** The operations that `apply` adds to the query. */

@@ -1,4 +1,4 @@
-// What a scope does beside conditions takes effect, or is refused by name.
+// What a scope does beside conditions takes effect, is shown to change nothing, or is refused by name.
 
 import { PreludeError } from '../../diagnostics/errors.js'
 import { isJoinedGraph } from '../internals.js'
@@ -6,24 +6,34 @@ import type { Operation, Query, Sql, Statement } from '../internals.js'
 import { selectionOf } from '../sql/inspect.js'
 import { holdToSelections } from './columns.js'
 import { enclose } from './conditions.js'
+import { passOnToOwners } from './fetched-graphs.js'
+import { keepMasks } from './masks.js'
+import { acceptChecks, ownChecksOf } from './pending-checks.js'
+import { refusal } from './refusal.js'
+import { checkRowHooks, keepTotals } from './row-hooks.js'
+import { keepBothSources, withOwnSchema } from './scope-settings.js'
+import { checkSuppliedRows } from './supplied-rows.js'
 
 /** What a loader makes of a query, if that is more than its rows. */
-export interface Use {
+export interface LoaderNeeds {
   loader: string
   hasRows: boolean
   /** The columns whose values it gives away, as a sum or in a cursor. */
   columns: string[]
 }
 
+export type Use = LoaderNeeds
+
 const executed = new WeakSet<Query>()
-const uses = new WeakMap<Query, () => Use>()
+const uses = new WeakMap<Query, () => LoaderNeeds>()
 
 /** Any other query is only built: as a join, a subquery or `resultSize()`. No rows pass its hooks. */
 export function noteExecuted(query: Query): void {
   executed.add(query)
+  acceptChecks(query)
 }
 
-export function noteUse(query: Query, use: () => Use): void {
+export function noteUse(query: Query, use: () => LoaderNeeds): void {
   uses.set(query, use)
 }
 
@@ -41,7 +51,8 @@ export class Effects {
   #hasSelect = false
   #previous = ''
   /** The operations of `traverse` and `throwIfNotFound`, which look like any `runAfter`. */
-  readonly #harmless = new Set<Operation | null>()
+  readonly #madeBy = new Map<Operation | null, string>()
+  readonly #rowHooks = new Set<Operation>()
   readonly #selections: Statement[][] = []
 
   constructor(query: Query) {
@@ -51,31 +62,20 @@ export class Effects {
   /** Runs a scope, and follows up the settings that it changes. */
   watch(apply: () => void): void {
     const query = this.#query
-    const context = query.internalContext()
-    const hooks = context.onBuild
     const { onBuild, runBefore, runAfter } = query.context()
     const [knex, resolved] = [query.unsafeKnex(), query._explicitResolveValue]
-    const [cast, { schema }] = [query._resultModelClass, query.internalOptions()]
+    const cast = query._resultModelClass
     const graphModifiers = query.graphModifiersAtPath().length
 
-    context.onBuild = [...hooks]
-    query.internalOptions().schema = undefined
-    this.#tellingApart(apply)
-
-    // `withSchema` is a hook, for child queries too, that yields to any schema before it.
-    const added = context.onBuild.slice(hooks.length)
-    if (query.internalOptions().schema === undefined) query.internalOptions().schema = schema
-    else if (query._activeOperations.length === 0) query.clear('withSchema')
-    else throw this.#refusal('withSchema()', 'onBuild()')
-    for (const hook of added) hook(query)
-    context.onBuild = [...added, ...hooks]
+    withOwnSchema(query, () => this.#tellingApart(apply))
 
     if (query._explicitRejectValue !== null) throw query._explicitRejectValue
     if (query._explicitResolveValue !== resolved) this.#resolve(query._explicitResolveValue)
     if (query.unsafeKnex() !== knex) this.#knexMethod = 'transacting() or knex()'
     if (query._resultModelClass !== cast) this.#changesRows = 'castTo()'
-    if (query.graphModifiersAtPath().length > graphModifiers && query.has(isJoinedGraph)) {
-      throw this.#refusal('modifyGraph()', 'withGraphJoined()')
+    for (const { path } of query.graphModifiersAtPath().slice(graphModifiers)) {
+      const joined = query.findOperation(isJoinedGraph)?.expression!.expressionsAtPath(path)
+      if (joined?.length) throw this.#refusal('modifyGraph()', 'withGraphJoined()')
     }
     const now = query.context()
     if (now.runAfter !== runAfter) this.#dropsRows = 'context({ runAfter })'
@@ -84,14 +84,19 @@ export class Effects {
     }
   }
 
-  /** Notes the columns that the operations of `apply` select. */
+  /** Notes the columns that the operations of `apply` select, and the table that they read. */
   watchSql(apply: () => void): void {
     let earlier = new Set<Statement>()
-    this.#query.onBuildKnex((sql) => void (earlier = new Set(sql._statements)))
+    let table: unknown
+    this.#query.onBuildKnex((sql) => {
+      earlier = new Set(sql._statements)
+      table = sql._single.table
+    })
     apply()
     this.#query.onBuildKnex((sql) => {
       const isOwn = (item: Statement): boolean => item.grouping === 'columns' && !earlier.has(item)
       this.#selections.push(sql._statements.filter(isOwn))
+      keepBothSources(this.#query, sql, table)
     })
   }
 
@@ -101,7 +106,7 @@ export class Effects {
     const has = (...hooks: string[]): boolean => hooks.some((hook) => operation.hasHook(hook))
     const previous = this.#previous
     this.#previous = name
-    this.#hasClauses ||= /where|join|find|none/i.test(name)
+    this.#hasClauses ||= /where|join|find|none|from|table/i.test(name)
     this.#hasSelect ||= /^(select|columns?|distinct)$/.test(name)
     if (name === 'limit' && args && Number(args[0]) >= 0) {
       // The last limit wins, and one scope must not lift another's.
@@ -114,7 +119,11 @@ export class Effects {
       const method = name === 'eager' ? 'withGraphJoined' : name
       throw this.#refusal(name === 'range' ? 'page() or range()' : `${method}()`, 'a scope')
     } else if (name === 'runAfter' || has('onRawResult', 'onAfter1', 'onAfter2', 'onAfter3')) {
-      if (name !== 'eager' && !this.#harmless.has(operation)) this.#dropsRows = `${name}()`
+      const method = this.#madeBy.get(operation) ?? name
+      if (method === 'eager' || method === 'throwIfNotFound') return
+      this.#rowHooks.add(operation)
+      if (method === 'traverse') this.#changesRows = 'traverse()'
+      else this.#dropsRows = `${method}()`
     }
   }
 
@@ -125,36 +134,23 @@ export class Effects {
     const model = query.modelClass()
     const mayCancel = model.beforeFind !== model.objectionModelClass.beforeFind
     if (this.#hasClauses && isSupplied && mayCancel && !query.findOptions().dontCallFindHooks) {
-      throw this.#refusal('conditions', 'rows that cancelQuery() supplies')
+      checkSuppliedRows(query, [query._explicitResolveValue].flat() as object[])
     }
     if (!executed.has(query)) return this.#checkUnexecuted()
 
-    // Objection 3 hands a child query's rows to their owners before `runAfter` sees them.
-    const find = query.findOperation((item) => !!item.assignResultToOwner && !item.assignResult)
-    if (find && this.#takesFirst) throw this.#refusal('first()', 'withGraphFetched()')
-    if (!find || !this.#dropsRows) return
-    query.runAfter((rows) => {
-      if (keepOnly(find, rows)) return rows
-      throw this.#refusal(`${this.#dropsRows} to replace rows`, 'withGraphFetched()')
-    })
+    passOnToOwners(query, { takesFirst: this.#takesFirst, dropsRows: this.#dropsRows })
   }
 
   /** When the query has all its SQL. */
   checkSql(sql: Sql): void {
     const query = this.#query
     const use = uses.get(query)?.()
-    const isSummary = (): boolean =>
-      query.isFind() && (query.has(/^groupBy/) || selectionOf(sql).hasAggregate)
-    if (this.#dropsRows && (use || isSummary())) {
-      throw this.#refusal(this.#dropsRows, use?.loader ?? 'an aggregate')
-    }
-    if (this.#changesRows && use?.columns.length && !use.hasRows) {
-      throw this.#refusal(this.#changesRows, use.loader)
-    }
+    ownChecksOf(query)?.finish(sql)
+    this.#checkRowHooks(sql, use)
     if (!this.#hasSelect) return
     const asked = { isShown: use?.hasRows ?? true, wanted: use?.columns ?? [] }
     const hidden = holdToSelections(query, sql, this.#selections, asked)
-    if (hidden === undefined) return
+    if (hidden === undefined) return keepMasks(query, sql, this.#selections)
     throw new PreludeError(
       `The scope's select() on ${query.modelClass().name} leaves out ${hidden}, which ` +
         `${use?.loader ?? 'the query'} asks for. Add it to that select(), or do not ask for it.`,
@@ -163,16 +159,34 @@ export class Effects {
 
   #checkUnexecuted(): void {
     const query = this.#query
-    const parent = query.parentQuery()
-    const place = parent ? 'a join or subquery' : 'resultSize() or toKnexQuery()'
-    const isShown = parent?.has(isJoinedGraph) || parent?.hasSelects()
     const method =
-      this.#dropsRows ??
       (hasRows(query) && this.#resolved ? 'resolve()' : undefined) ??
       (this.#takesFirst && query.has('first') ? 'first()' : undefined) ??
-      (parent?.unsafeKnex() === query.unsafeKnex() ? undefined : this.#knexMethod) ??
-      (isShown ? this.#changesRows : undefined)
-    if (method) throw this.#refusal(method, place)
+      (query.parentQuery()?.unsafeKnex() === query.unsafeKnex() ? undefined : this.#knexMethod)
+    if (method) throw this.#refusal(method, placeOf(query))
+  }
+
+  /** Finds the places where rows count that pass no hook. */
+  #checkRowHooks(sql: Sql, use: LoaderNeeds | undefined): void {
+    if (!this.#dropsRows && !this.#changesRows) return
+    const query = this.#query
+    const isRun = executed.has(query)
+    const parent = isRun ? null : query.parentQuery()
+    const isSummary = query.isFind() && (query.has(/^groupBy/) || selectionOf(sql).hasAggregate)
+    const showsValues = use
+      ? use.columns.length > 0 && !use.hasRows
+      : !!parent && (parent.has(isJoinedGraph) || parent.hasSelects())
+    const method =
+      (use || isSummary || !isRun ? this.#dropsRows : undefined) ??
+      (showsValues ? this.#changesRows : undefined)
+    if (!method) return
+
+    const place = use?.loader ?? (isRun ? 'an aggregate' : placeOf(query))
+    const operations: Operation[] = []
+    query.forEachOperation(true, (item) => void (this.#rowHooks.has(item) && operations.push(item)))
+    const hooks = { method, place, operations, showsValues, selection: this.#selections.flat() }
+    checkRowHooks(query, sql, hooks)
+    if (isRun && !use) keepTotals(query, hooks)
   }
 
   #resolve(value: unknown): void {
@@ -186,8 +200,7 @@ export class Effects {
     for (const name of ['traverse', 'throwIfNotFound'] as const) {
       const original = query[name]
       const noting = (...args: unknown[]): Query => {
-        this.#harmless.add(original.apply(query, args).findLastOperation('runAfter'))
-        if (name === 'traverse') this.#changesRows = 'traverse()'
+        this.#madeBy.set(original.apply(query, args).findLastOperation('runAfter'), name)
         return query
       }
       query[name] = noting
@@ -196,11 +209,12 @@ export class Effects {
   }
 
   #refusal(method: string, place: string): PreludeError {
-    return new PreludeError(
-      `The scope uses ${method} on ${this.#query.modelClass().name}, which cannot take effect ` +
-        `in ${place}. Hide rows with where(), and columns with select().`,
-    )
+    return refusal(this.#query, method, place)
   }
+}
+
+function placeOf(unexecuted: Query): string {
+  return unexecuted.parentQuery() ? 'a join or subquery' : 'resultSize() or toKnexQuery()'
 }
 
 function hasRows({ _explicitResolveValue: value }: Query): boolean {
@@ -211,17 +225,4 @@ function matchNothing(sql: Sql): void {
   enclose(sql)
   sql.where(false)
   enclose(sql)
-}
-
-/** Leaves the owners only these rows. False if these are other objects than theirs. */
-function keepOnly({ owner, relationProperty }: Operation, rows: unknown): boolean {
-  const kept = new Set([rows].flat())
-  const held = new Set<unknown>()
-  for (const record of owner!.modelArray) {
-    const value = record[relationProperty!]
-    const left = [value].flat().filter((row) => kept.has(row))
-    for (const row of left) held.add(row)
-    record[relationProperty!] = Array.isArray(value) ? left : (left[0] ?? null)
-  }
-  return held.size > 0 || kept.size === 0
 }

@@ -1,5 +1,6 @@
-// A scope is called on each query as it is built. `conditions.ts` keeps its conditions apart,
-// `effects.ts` sees to all else that it does, and `joins.ts` takes it to joined tables.
+// A scope is called on each query as it is built. `conditions.ts` keeps its conditions apart from
+// the query's, `scope-settings.ts` its settings and `shared-relations.ts` its joins. `effects.ts`
+// sees to all else that it does, and `joins.ts` takes it to joined tables.
 
 import { types } from 'node:util'
 import { PreludeError } from '../../diagnostics/errors.js'
@@ -10,20 +11,29 @@ import { Effects, noteExecuted } from './effects.js'
 import {
   aliasJoinTable,
   isBareJoinTable,
-  reachJoinedTables,
-  scopeHooks,
+  schemaOfJoinTable,
   unaliasJoinTable,
-} from './joins.js'
+} from './join-tables.js'
+import { reachJoinedTables } from './joins.js'
+import { afterChecks } from './pending-checks.js'
+import { isTrial } from './row-hooks.js'
+import { ScopeSettings, withOwnSchema } from './scope-settings.js'
+import { exemptCallbacks, scopeHooks, type Scoping } from './scoping.js'
+import { ownRelations } from './shared-relations.js'
 
 type Scope = (query: Query, context: object) => unknown
 
 /** Narrows the query and all its child queries, which share its internal context. */
 export function addScopes(query: Query, scopes: readonly unknown[], context: object): void {
   const calls = (scopes as Scope[]).map((scope) => (built: Query) => scope(built, context))
+  const scoping: Scoping = { scopes: calls, context, addTo }
 
   // These hooks run after the caller's last clause.
   function onBuild(built: Query): void {
-    if (!isBareJoinTable(built)) applyScopes(built, calls)
+    if (built.isPartial() || isTrial(built)) return
+    if (!isBareJoinTable(built)) return applyScopes(built, calls)
+    const schema = schemaOfJoinTable(built, scoping)
+    if (schema !== undefined) withOwnSchema(built, () => built.withSchema(schema))
   }
   function runBefore(result: unknown, built: Query): unknown {
     noteExecuted(built)
@@ -35,23 +45,43 @@ export function addScopes(query: Query, scopes: readonly unknown[], context: obj
     }
     return result
   }
-  scopeHooks.add(onBuild).add(runBefore)
-  query.internalContext().onBuild.push(onBuild)
-  query.internalContext().runBefore.push(runBefore)
+  function runAfter(result: unknown, built: Query): unknown {
+    return afterChecks(result, built)
+  }
+  function addTo(target: Query): void {
+    const hooks = target.internalContext()
+    hooks.onBuild.push(onBuild)
+    hooks.runBefore.push(runBefore)
+    hooks.runAfter.push(runAfter)
+  }
+  for (const hook of [onBuild, runBefore, runAfter]) scopeHooks.set(hook, scoping)
+  addTo(query)
 }
 
-function applyScopes(query: Query, scopes: ((query: Query) => unknown)[]): void {
+function applyScopes(query: Query, scopes: Scoping['scopes']): void {
   const effects = new Effects(query)
-  unaliasJoinTable(query)
-  for (const scope of scopes) {
-    apart(query, () => effects.watchSql(() => call(query, scope, effects)))
+  function callAll(): void {
+    for (const scope of scopes) {
+      const settings = new ScopeSettings(query)
+      const apply = (): void => settings.keepFor(query, () => call(query, scope, effects, settings))
+      apart(query, () => effects.watchSql(apply))
+    }
   }
+  unaliasJoinTable(query)
+  const added = operationsOf(query, callAll)
+  const tableRef = query.tableRef()
   aliasJoinTable(query)
 
   const { executeOnBuild } = query
   function buildAndCheck(): void {
     executeOnBuild.call(query)
-    if (reachJoinedTables(query)) executeOnBuild.call(query)
+    // A relation's modifier runs only now, and may rename the table that the scopes have named.
+    const isRenamed = query.tableRef() !== tableRef
+    if (isRenamed) {
+      query._operations = query._operations.filter((operation) => !added.includes(operation))
+      callAll()
+    }
+    if (reachJoinedTables(query) || isRenamed) executeOnBuild.call(query)
     effects.check()
     query.onBuildKnex((sql) => {
       enclose(sql)
@@ -62,14 +92,22 @@ function applyScopes(query: Query, scopes: ((query: Query) => unknown)[]): void 
 }
 
 /** Calls a scope, or a callback that it left on the query. */
-function call(query: Query, scope: (query: Query) => unknown, effects: Effects): void {
+function call(
+  query: Query,
+  scope: (query: Query) => unknown,
+  effects: Effects,
+  settings: ScopeSettings,
+): void {
   // `query.modelClass() === Post` has to hold for a bound Post too, or the scope would skip it.
   const { modelClass } = query
   const model = unbound(query.modelClass())
-  let added: Operation[]
+  let added: Operation[] = []
   Object.assign(query, { modelClass: () => model })
   try {
-    added = operationsOf(query, () => effects.watch(() => refuseAsync('A scope', scope(query))))
+    const run = (): void => effects.watch(() => refuseAsync('A scope', scope(query)))
+    settings.within(query, () =>
+      ownRelations(query, settings, () => (added = operationsOf(query, run))),
+    )
   } finally {
     query.modelClass = modelClass
   }
@@ -80,18 +118,19 @@ function call(query: Query, scope: (query: Query) => unknown, effects: Effects):
       // Its time has passed, and a joined table has none.
       query.removeOperation(operation)
       const early = (): void => refuseAsync("A scope's runBefore()", func!.call(query, [], query))
-      call(query, early, effects)
+      call(query, early, effects, settings)
       continue
     }
     if (name === 'onBuild') {
       const late = (built: Query): unknown =>
         built === query
-          ? call(query, () => func!.call(query, query), effects)
+          ? call(query, () => func!.call(query, query), effects, settings)
           : func!.call(built, built)
       operation.func = late
     }
     effects.add(operation)
     keepGroupsApart(operation)
+    exemptCallbacks(operation)
     // An order hides nothing, and `fetch` turns `first()` into a limit for each parent.
     if (!/^(orderBy|first$|eager$)/.test(name)) seal(operation)
   }
