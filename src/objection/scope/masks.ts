@@ -1,6 +1,6 @@
 // A scope masks a column by selecting another of its name: `select('comments.*', raw("'***' as email"))`.
-// In a result the later of the two counts. When the query is read as a table, other databases refuse
-// the pair, but SQLite lets the first count and passes the second on as `email:1`.
+// In a result the later of the two counts. When the query is read as a table, other databases keep
+// to that or refuse the pair, but SQLite lets the first count and passes the second on as `email:1`.
 
 import type { Query, Row, Sql, Statement } from '../internals.js'
 import { sqlName, takeStatements } from '../sql/inspect.js'
@@ -14,9 +14,9 @@ const masks = new WeakMap<Query, Map<string, 'first' | 'last'>>()
 
 export function keepMasks(query: Query, sql: Sql, selections: Statement[][]): void {
   const knex = query.knex()
-  const isSqlite = knex.client.dialect === 'sqlite3'
+  if (knex.client.dialect !== 'sqlite3') return
   const use = query.parentQuery()?._activeOperations.at(-1)?.operation
-  const isRead = isSqlite && !ownChecksOf(query) && /^(with|from|table)|join/i.test(use?.name ?? '')
+  const isRead = !ownChecksOf(query) && /^(with|from|table)|join/i.test(use?.name ?? '')
   // A union and a `with` that lists its columns go by position, so they must stay where they are.
   const isTable =
     (query.has('as') || (isRead && !Array.isArray(use!.args?.[1]))) &&
@@ -31,7 +31,7 @@ export function keepMasks(query: Query, sql: Sql, selections: Statement[][]): vo
       sql._statements.unshift(...own, { grouping: 'columns', value })
     }
     // Objection 4 reads a child query as a table to limit it for each parent.
-    if (!isSqlite || !(isTable || query.has('limitPerParent'))) continue
+    if (!isTable && !query.has('limitPerParent')) continue
     const known = masksOf(outermost(query))
     for (const alias of aliases) known.set(alias, isTable ? (known.get(alias) ?? 'first') : 'last')
   }

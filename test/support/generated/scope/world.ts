@@ -9,6 +9,7 @@ export const items = range(27).map((id) => ({
   a: id % 3,
   b: Math.floor(id / 3) % 3,
   c: Math.floor(id / 9) % 3,
+  secret: 1000 + id,
 }))
 export const labels = range(4).map((id) => ({ id, a: id % 3, b: (id * 2) % 3, c: id >> 1 }))
 export const links = range(40).map((n) => ({
@@ -19,8 +20,14 @@ export const links = range(40).map((n) => ({
   c: (n >> 2) % 3,
 }))
 
+/** Tables that a `from` may read in place of `items`. */
+export const sources = {
+  odd: items.filter(({ id }) => id % 2 === 1),
+  early: items.filter(({ id }) => id < 20),
+}
+
 export async function createScopeWorld(db) {
-  for (const [name, rows] of Object.entries({ owners, items, labels, links })) {
+  for (const [name, rows] of Object.entries({ owners, items, labels, links, ...sources })) {
     const columns = Object.fromEntries(Object.keys(rows[0]).map((key) => [key, 'integer']))
     await createTable(db, name, columns, rows)
   }
