@@ -141,6 +141,8 @@ export interface Query extends PromiseLike<unknown> {
   modifiers(modifiers: object): Query
   withGraphFetched(expression: unknown, ...options: unknown[]): Query
   modifyGraph(path: unknown, modifier: unknown): Query
+  /** Objection 4 only. */
+  joinModifiersAtPath?(): { path: RelationExpression }[]
   graphExpressionObject(): RelationNode | null
   graphModifiersAtPath(): { path: unknown; modifier: unknown }[]
   hasSelects(): boolean

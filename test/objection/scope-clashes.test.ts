@@ -115,7 +115,11 @@ onEachDatabase((kind) => {
       )
       const left = (expression) => (q) => q.leftJoinRelated(expression)
       expect(await commentsUnder(unbanned, left('author(banned)'))).toEqual([1, 3])
-      for (const modify of [left('author(second)'), left('post as author')]) {
+      const modifiers = [left('author(second)'), left('post as author')]
+      if (QueryBuilder.prototype.modifyJoin) {
+        modifiers.push((q) => q.modifyJoin('author', (join) => join.onVal('author.id', 2)))
+      }
+      for (const modify of modifiers) {
         await expect(commentsUnder(unbanned, modify)).rejects.toThrow(
           'join of "author" on Comment clashes',
         )

@@ -81,7 +81,7 @@ onEachDatabase((kind) => {
     })
 
     it('is known by a mask without "as"', async () => {
-      const scope = (q) => q.select('comments.*', raw("'***' body"))
+      const scope = (q) => q.select('comments.*', raw("lower('***') body"))
       await expect(first((q) => q.select('body as text'), scope)).rejects.toThrow(
         'leaves out "body"',
       )

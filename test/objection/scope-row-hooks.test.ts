@@ -117,6 +117,7 @@ onEachDatabase((kind) => {
     ['a runAfter that adds a property', (q) => q.runAfter(each((row) => (row.seen = true)))],
     ['a runAfter that reorders', (q) => q.runAfter((rows) => rows.toReversed())],
     ['a traverse that adds a property', (q) => q.traverse((row) => void (row.seen = true))],
+    ['a runAfter in the context', (q) => q.context({ runAfter: (rows) => rows })],
     ['castTo', (q, { Comment }) => q.castTo(class extends Comment {})],
     [
       'a filter for what a condition has hidden',
@@ -140,6 +141,7 @@ onEachDatabase((kind) => {
       (q) => q.withGraphFetched('author').runAfter(without((row) => row.author?.id === 3)),
     ],
     ['by what $afterFind sets', (q) => q.runAfter(without((row) => row.isFifth))],
+    ['in the context', (q) => q.context({ runAfter: without((row) => row.id === 5) })],
     ['in onBuild', (q) => q.onBuild((built) => built.runAfter(without((row) => row.id === 5)))],
   ])('a runAfter that drops a row %s is never ignored', async (_, apply) => {
     const prepare = ({ Comment }) => {

@@ -1,8 +1,15 @@
 // Selections add up. So that a scope's `select()` hides the other columns, nothing may add them.
 
-import { isJoinedGraph, type Query, type Sql, type Statement } from '../internals.js'
-import { sqlName, type Item } from '../sql/inspect.js'
-import { columnShown, selectedItems } from './shown-columns.js'
+import { isJoinedGraph, type Knex, type Query, type Sql, type Statement } from '../internals.js'
+import { idColumnsOf } from '../models/mappings.js'
+import { itemsOf, sqlName, type Item } from '../sql/inspect.js'
+
+/** What passes a column's values on: parentheses, a cast, and any aggregate but a count. */
+const WRAPPERS = [
+  /^(?:min|max|sum|total|avg|any_value|group_concat|\w+_agg|\w+agg|json_group_array)?\s*\(\s*(?:distinct\s+)?(.*?)\s*(?:,\s*'[^']*'\s*)?\)$/is,
+  /^cast\s*\(\s*(.*)\s+as\s[\w\s(),]+\)$/is,
+  /^(.*)::[\w\s(),]+$/s,
+]
 
 /**
  * Holds the query to what each scope selects. Names a column that one leaves out, and that the
@@ -15,7 +22,7 @@ export function holdToSelections(
   { isShown, wanted }: { isShown: boolean; wanted: string[] },
 ): string | undefined {
   const knex = query.knex()
-  const lists = selections.map((own) => ({ own, items: selectedItems(knex.queryBuilder(), own) }))
+  const lists = selections.map((own) => ({ own, items: itemsOf(knex.queryBuilder(), own) }))
   const star = `${query.tableRef()}.*`
 
   for (const { own, items } of lists) {
@@ -32,7 +39,7 @@ export function holdToSelections(
       sql._statements.splice(earlier.length, 0, { grouping: 'columns', value: [star] })
     }
 
-    const before = selectedItems(knex.queryBuilder(), earlier)
+    const before = itemsOf(knex.queryBuilder(), earlier)
     if (isList && before.length === 0 && query.parentQuery()?.has(isJoinedGraph)) {
       return 'the other columns of a table in withGraphJoined()'
     }
@@ -41,8 +48,8 @@ export function holdToSelections(
       items.some(({ alias }) => alias !== undefined && alias === name)
     const selected = [
       ...before.filter(({ alias, column }) => !isReplaced(alias ?? column)),
-      ...selectedItems(knex.queryBuilder(), later),
-    ].map(columnShown)
+      ...itemsOf(knex.queryBuilder(), later),
+    ].flatMap((item) => columnsShown(knex, item))
     const allowed = [...columns, ...keysOf(query)]
     const isHidden = (item: Item): boolean => {
       const { table, column } = item
@@ -53,7 +60,7 @@ export function holdToSelections(
     }
     const hidden = [
       ...(isShown ? selected : []),
-      ...selectedItems(knex.queryBuilder().select(...wanted)),
+      ...itemsOf(knex.queryBuilder().select(...wanted)),
     ].find(isHidden)
     if (hidden) return `"${hidden.column}"`
   }
@@ -62,6 +69,15 @@ export function holdToSelections(
 
 function isOwnTable(query: Query, { table }: Item): boolean {
   return table === undefined || table === sqlName(query.knex(), query.tableRef())
+}
+
+/** The plain columns whose values an item gives away. */
+function columnsShown(knex: Knex, item: Item): Item[] {
+  if (item.column) return /^current_(date|time\w*)$/i.test(item.expression.sql) ? [] : [item]
+  const inner = WRAPPERS.map((pattern) => pattern.exec(item.expression.sql)?.[1]).find(Boolean)
+  if (!inner || /^select\b|[?]/i.test(inner)) return []
+  const operands = itemsOf(knex.queryBuilder().select(knex.raw(inner)))
+  return operands.flatMap((operand) => columnsShown(knex, operand))
 }
 
 /** Returns those that it found. */
@@ -80,5 +96,5 @@ function keysOf(query: Query): string[] {
   const dropped = [...(query._internalSelections ?? [])]
   query.forEachOperation(true, ({ omitProps = [] }) => void dropped.push(...omitProps))
   const columns = dropped.map((name) => model.propertyNameToColumnName(name))
-  return [...columns, model.getIdColumn() ?? []].flat().map((name) => sqlName(query.knex(), name))
+  return [...columns, ...idColumnsOf(model)].map((name) => sqlName(query.knex(), name))
 }

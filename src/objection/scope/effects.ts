@@ -8,7 +8,7 @@ import { holdToSelections } from './columns.js'
 import { enclose } from './conditions.js'
 import { passOnToOwners } from './fetched-graphs.js'
 import { keepMasks } from './masks.js'
-import { acceptChecks, ownChecksOf } from './pending-checks.js'
+import { isExecuted, ownChecksOf } from './pending-checks.js'
 import { refusal } from './refusal.js'
 import { checkRowHooks, keepTotals } from './row-hooks.js'
 import { keepBothSources, withOwnSchema } from './scope-settings.js'
@@ -23,15 +23,9 @@ export interface LoaderNeeds {
 }
 
 export type Use = LoaderNeeds
+export { noteExecuted } from './pending-checks.js'
 
-const executed = new WeakSet<Query>()
 const uses = new WeakMap<Query, () => LoaderNeeds>()
-
-/** Any other query is only built: as a join, a subquery or `resultSize()`. No rows pass its hooks. */
-export function noteExecuted(query: Query): void {
-  executed.add(query)
-  acceptChecks(query)
-}
 
 export function noteUse(query: Query, use: () => LoaderNeeds): void {
   uses.set(query, use)
@@ -136,7 +130,7 @@ export class Effects {
     if (this.#hasClauses && isSupplied && mayCancel && !query.findOptions().dontCallFindHooks) {
       checkSuppliedRows(query, [query._explicitResolveValue].flat() as object[])
     }
-    if (!executed.has(query)) return this.#checkUnexecuted()
+    if (!isExecuted(query)) return this.#checkUnexecuted()
 
     passOnToOwners(query, { takesFirst: this.#takesFirst, dropsRows: this.#dropsRows })
   }
@@ -170,7 +164,7 @@ export class Effects {
   #checkRowHooks(sql: Sql, use: LoaderNeeds | undefined): void {
     if (!this.#dropsRows && !this.#changesRows) return
     const query = this.#query
-    const isRun = executed.has(query)
+    const isRun = isExecuted(query)
     const parent = isRun ? null : query.parentQuery()
     const isSummary = query.isFind() && (query.has(/^groupBy/) || selectionOf(sql).hasAggregate)
     const showsValues = use

@@ -3,11 +3,10 @@
 // to that or refuse the pair, but SQLite lets the first count and passes the second on as `email:1`.
 
 import type { Query, Row, Sql, Statement } from '../internals.js'
-import { sqlName, takeStatements } from '../sql/inspect.js'
+import { itemsOf, sqlName, takeStatements } from '../sql/inspect.js'
 import { dropColumns } from './columns.js'
 import { operationsOf } from './conditions.js'
 import { ownChecksOf } from './pending-checks.js'
-import { selectedItems } from './shown-columns.js'
 
 /** For a query that is run: which column of a name is the mask. */
 const masks = new WeakMap<Query, Map<string, 'first' | 'last'>>()
@@ -23,7 +22,7 @@ export function keepMasks(query: Query, sql: Sql, selections: Statement[][]): vo
     !sql._statements.some(({ grouping }) => grouping === 'union')
 
   for (const own of selections) {
-    const aliases = selectedItems(knex.queryBuilder(), own).flatMap(({ alias }) => alias ?? [])
+    const aliases = itemsOf(knex.queryBuilder(), own).flatMap(({ alias }) => alias ?? [])
     if (aliases.length === 0) continue
     if (isTable) {
       const value = dropColumns(own, ['*', `${query.tableRef()}.*`])

@@ -28,6 +28,17 @@ export class PendingChecks {
 }
 
 const pending = new WeakMap<Query, PendingChecks>()
+const executed = new WeakSet<Query>()
+
+/** Any other query is only built: as a join, a subquery or `resultSize()`. No rows pass its hooks. */
+export function noteExecuted(query: Query): void {
+  executed.add(query)
+  acceptChecks(query)
+}
+
+export function isExecuted(query: Query): boolean {
+  return executed.has(query)
+}
 
 /** The caller undertakes to run the checks of this query. A write would be over by then. */
 export function acceptChecks(query: Query, checks?: PendingChecks): void {

@@ -1,4 +1,4 @@
-import { PreludeError } from '../../core/errors.js'
+import { PreludeError } from '../../diagnostics/errors.js'
 import type { Query } from '../internals.js'
 
 /** For what a scope asks of a query that cannot give it. */

@@ -2,11 +2,12 @@
 // So the rows that it reads are loaded and shown to the hooks. If they come out as they went in,
 // the SQL was right without the hooks.
 
-import { messageOf } from '../../core/errors.js'
-import { valueKey } from '../../core/keys.js'
-import { isDevelopment, warnOnce } from '../../core/warnings.js'
+import { messageOf } from '../../diagnostics/errors.js'
+import { valueKey } from '../../fields/keys.js'
+import { isDevelopment, warnOnce } from '../../diagnostics/warnings.js'
 import { unbound } from '../internals.js'
 import type { Operation, Query, Row, Sql, Statement } from '../internals.js'
+import { idColumnsOf } from '../models/mappings.js'
 import { itemsOf, sqlName, withOnly } from '../sql/inspect.js'
 import {
   checksAround,
@@ -156,7 +157,7 @@ class RowHookCheck implements PendingCheck {
       return (
         this.#showsAll ||
         !(column in row) ||
-        [model.getIdColumn()].flat().includes(column) ||
+        idColumnsOf(model).includes(column) ||
         name.split(/[^\p{L}\d_]+/u).every((word) => words.has(word))
       )
     })

@@ -1,7 +1,7 @@
 // Scopes and modifiers work on one builder, whose settings are for all of them. This gives each
 // scope its own named modifiers, `skipUndefined`, schema and `from`.
 
-import { valueKey } from '../../core/keys.js'
+import { valueKey } from '../../fields/keys.js'
 import type { ModelClass, Query, Sql } from '../internals.js'
 import { sqlName } from '../sql/inspect.js'
 import { clash, refusal } from './refusal.js'

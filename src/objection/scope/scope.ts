@@ -7,7 +7,7 @@ import { PreludeError } from '../../diagnostics/errors.js'
 import { abandon } from '../../util/values.js'
 import { isJoinedGraph, unbound, type Operation, type Query } from '../internals.js'
 import { apart, enclose, operationsOf, seal, keepGroupsApart } from './conditions.js'
-import { Effects, noteExecuted } from './effects.js'
+import { Effects } from './effects.js'
 import {
   aliasJoinTable,
   isBareJoinTable,
@@ -15,7 +15,7 @@ import {
   unaliasJoinTable,
 } from './join-tables.js'
 import { reachJoinedTables } from './joins.js'
-import { afterChecks } from './pending-checks.js'
+import { afterChecks, noteExecuted } from './pending-checks.js'
 import { isTrial } from './row-hooks.js'
 import { ScopeSettings, withOwnSchema } from './scope-settings.js'
 import { exemptCallbacks, scopeHooks, type Scoping } from './scoping.js'

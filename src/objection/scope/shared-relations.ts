@@ -15,13 +15,16 @@ interface Step {
   model: ModelClass | undefined
 }
 
-const owners = new WeakMap<JoinCall, ScopeSettings>()
+/** The scope that made a call of `joinRelated` or `modifyJoin`. */
+const owners = new WeakMap<object, ScopeSettings>()
 let names = 0
 
 /** Runs a scope, and takes over the joins and the graph that it asks for. */
 export function ownRelations(query: Query, settings: ScopeSettings, apply: () => void): void {
   const earlier = new Set(joinsOf(query).flatMap(({ calls }) => calls!))
+  const { length } = query.joinModifiersAtPath?.() ?? []
   withOwnGraph(query, settings, apply)
+  for (const call of query.joinModifiersAtPath?.().slice(length) ?? []) owners.set(call, settings)
   for (const join of joinsOf(query)) {
     const added = join.calls!.filter((call) => !earlier.has(call))
     if (added.length === 0) continue
@@ -75,7 +78,9 @@ function separate(query: Query, { calls, name }: Operation): JoinCall[] {
       else held.set(alias, { relation: node.$relation, owner, modifiers: [...modifiers] })
 
       // Fewer rows in an outer join can mean more in the result, as under `whereNull('bans.id')`.
-      const mayNarrow = !first || first.owner === owner || name.startsWith('inner')
+      const isInner = name.startsWith('inner')
+      const mayNarrow = isInner || !first || first.owner === owner
+      if (!isInner && !first && isModifiedByOthers(query, alias, owner)) throw refuse()
       const modify = (child: Query): void => {
         const added = operationsOf(child, () => modifyApart(child, modifiers, owner))
         if (!mayNarrow && added.some(narrows)) throw refuse()
@@ -86,8 +91,16 @@ function separate(query: Query, { calls, name }: Operation): JoinCall[] {
   return parsed.map(({ call }) => call)
 }
 
+/** Objection 4's `modifyJoin` adds conditions to the joins at the ends of its path. */
+function isModifiedByOthers(query: Query, alias: string, owner: unknown): boolean {
+  const others = query.joinModifiersAtPath?.().filter((call) => owners.get(call) !== owner) ?? []
+  return others
+    .flatMap((call) => [...stepsOf(call.path.node, undefined)])
+    .some(({ node, path }) => node.$childNames.length === 0 && path.join(':') === alias)
+}
+
 function narrows({ name }: Operation): boolean {
-  return /where|find|join|having|limit|offset|from|none/i.test(name)
+  return /where|find|join|having|limit|offset|from|none|^onBuild$/i.test(name)
 }
 
 /** While `apply` runs, the modifiers that it gives to a graph become the scope's own. */

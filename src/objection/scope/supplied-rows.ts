@@ -1,10 +1,10 @@
 // A `beforeFind` hook may answer with rows of its own, by `cancelQuery`, that no SQL has seen.
 
-import { messageOf } from '../../core/errors.js'
-import { idKey } from '../../core/keys.js'
+import { messageOf } from '../../diagnostics/errors.js'
+import { idKey } from '../../fields/keys.js'
 import type { Query } from '../internals.js'
 import { itemsOf } from '../sql/inspect.js'
-import { acceptChecks, afterChecks, ownChecksOf } from './pending-checks.js'
+import { afterChecks, noteExecuted, ownChecksOf } from './pending-checks.js'
 import { refusal } from './refusal.js'
 
 /** Ids in one query. SQLite nests a condition for each composite one, and allows 1,000. */
@@ -22,9 +22,10 @@ export function checkSuppliedRows(query: Query, rows: object[]): void {
   }
 
   async function countAllowed(chunk: unknown[][]): Promise<number> {
+    // The scopes' row hooks will get the supplied rows themselves, and need no check here.
     let built = query
     function note(copy: Query): void {
-      acceptChecks((built = copy))
+      noteExecuted((built = copy))
     }
     const lookup = model.query().childQueryOf(query, { fork: true }).onBuild(note)
     const sql = lookup.findByIds(chunk.map((id) => (id.length > 1 ? id : id[0]))).toKnexQuery()

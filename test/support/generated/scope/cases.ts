@@ -69,8 +69,9 @@ const takesModifier = ({ loader }) => /related|count|exists|aggregate|paginated|
 function fit(drawn) {
   const setUp = { ...drawn }
   const { loader, limit, mapping } = setUp
-  if (!takesModifier(setUp))
+  if (!takesModifier(setUp)) {
     Object.assign(setUp, { modifier: null, joinsLabel: null, shadows: false, from: null })
+  }
   if (setUp.joinsLabel === 'same' && !setUp.scopes[0].join) setUp.joinsLabel = 'bare'
   // The callback's condition would be one more alternative of the modifier's `or`.
   if (joinsInCallback(setUp) && setUp.modifier && !setUp.modifier.form.startsWith('and')) {
