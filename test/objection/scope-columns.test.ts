@@ -1,16 +1,30 @@
 import { related } from 'eta-prelude'
-import { fn, raw, ref } from 'objection'
+import { fn, knexSnakeCaseMappers, raw, ref } from 'objection'
 import { describe, expect, it } from 'vitest'
 import { createBlog } from '../support/blog.js'
 import { onEachDatabase, useDatabase } from '../support/databases.js'
 import { inBatch, json, load, on, twoPosts } from '../support/scopes.js'
+
+// Only SQLite renames the second of two columns.
+const snake = useDatabase(createBlog, 'sqlite', knexSnakeCaseMappers())
+
+const limited = (q) => q.modifyGraph('comments', (comments) => comments.limit(1))
+
+it("a column stays masked under knex's name mappers", async () => {
+  const { posts, Post } = await twoPosts(snake.db)
+  const scope = on('comments', (q) => q.select('comments.*', raw('0 as author_id')))
+  const work = (b) => limited(b.query(Post).findById(1).withGraphFetched('comments'))
+  const { comments } = await inBatch(posts, work, { scope })
+  expect(Object.entries(comments[0]).filter(([name]) => /^author/.test(name))).toEqual([
+    ['authorId', 0],
+  ])
+})
 
 onEachDatabase((kind) => {
   const sql = useDatabase(createBlog, kind)
 
   describe('a masked column', () => {
     const options = { scope: on('comments', (q) => q.select('comments.*', raw("'***' as body"))) }
-    const limited = (q) => q.modifyGraph('comments', (comments) => comments.limit(1))
 
     it.each([
       [

@@ -45,11 +45,15 @@ function masksOf(query: Query): Map<string, 'first' | 'last'> {
   if (masks.has(query)) return masks.get(query)!
   const known = new Map<string, 'first' | 'last'>()
   function dropRenamed(_: Query, rows: Row[]): Row[] {
-    for (const key of Object.keys(rows[0] ?? {})) {
+    const keys = Object.keys(rows[0] ?? {})
+    for (const key of keys) {
+      // Knex's name mappers pass over a renamed column.
       const name = /^(.+):\d+$/.exec(key)?.[1]
-      const mask = name && known.get(sqlName(query.knex(), name))
-      for (const row of mask ? rows : []) {
-        if (mask === 'last') row[name!] = row[key]
+      const column = name && sqlName(query.knex(), name)
+      if (!column || !known.has(column)) continue
+      const first = keys.find((other) => sqlName(query.knex(), other) === column)!
+      for (const row of rows) {
+        if (known.get(column) === 'last') row[first] = row[key]
         Reflect.deleteProperty(row, key)
       }
     }
