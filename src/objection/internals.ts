@@ -3,8 +3,9 @@
  * Many are missing from their typings. The test suite runs on both versions to keep this true.
  */
 
-export type Row = Record<string, unknown>
-export type Raw = { toSQL(): { sql: string } }
+import type { Raw, Row, Sql } from './knex-internals.js'
+
+export type { Raw, Row, Sql, Statement } from './knex-internals.js'
 
 export interface Knex {
   client: { dialect: string; driverName: string; config: object }
@@ -13,40 +14,6 @@ export interface Knex {
   raw(sql: string, bindings?: readonly unknown[]): Raw
   queryBuilder(): Sql
   $$objection?: { boundModels: Map<string, ModelClass> }
-}
-
-export interface Statement {
-  grouping: string
-  type?: string
-  /** Of an aggregate. */
-  method?: string
-  distinct?: boolean
-  distinctOn?: boolean
-  /** Of a join. */
-  joinType?: string
-  table?: unknown
-  value?: unknown
-}
-
-/** A knex query builder. */
-export interface Sql extends PromiseLike<Row[]> {
-  _statements: Statement[]
-  _single: { limit?: unknown; offset?: unknown; table?: unknown; schema?: string; as?: string }
-  _timeout?: number
-  _cancelOnTimeout?: boolean
-  clone(): Sql
-  as(alias: string): Sql
-  from(source: Sql | string): Sql
-  select(...columns: unknown[]): Sql
-  distinct(...columns: string[]): Sql
-  where(condition: Raw | false | ((group: Sql) => void)): Sql
-  having(condition: (group: Sql) => void): Sql
-  whereIn(columns: unknown, values: unknown[]): Sql
-  joinRaw(sql: Raw): Sql
-  groupBy(column: unknown): Sql
-  orderBy(column: string): Sql
-  clear(part: string): Sql
-  toSQL(): { sql: string; bindings: unknown[] }
 }
 
 /** A relation expression, parsed. Each of the `$childNames` is a property too. */

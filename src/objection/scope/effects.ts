@@ -131,7 +131,6 @@ export class Effects {
       checkSuppliedRows(query, [query._explicitResolveValue].flat() as object[])
     }
     if (!isExecuted(query)) return this.#checkUnexecuted()
-
     passOnToOwners(query, { takesFirst: this.#takesFirst, dropsRows: this.#dropsRows })
   }
 
