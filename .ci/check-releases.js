@@ -75,19 +75,21 @@ for (const [suite, faults] of Object.entries(now)) {
     const before = released[i][suite]
     row[commit] = rightIn(before)
     // Then the programs need something that it lacks, and prove nothing.
-    if (row[commit] === 0) problems.push(`${suite}: ${commit} ran none. For example:\n${before[0]}`)
+    if (row[commit] === 0) {
+      problems.push(`${suite}: ${commit} ran none. For example:\n${before[0].text}`)
+    }
   }
-  const broken = faults.flatMap((fault, n) => {
+  const lost = faults.flatMap((fault, n) => {
     const commit = fault && RELEASES.findLast((_, i) => released[i][suite][n] === null)
-    return commit
-      ? `${suite}: ${commit} ran this program, and today's code does not:\n${fault}`
-      : []
+    return commit ? { ...fault, commit } : []
   })
-  Object.assign(row, {
-    [today ? `today (${today})` : 'today']: rightIn(faults),
-    broken: broken.length,
-  })
-  problems.push(...broken.sort((a, b) => a.length - b.length).slice(0, SHOWN))
+  const broken = lost.filter(({ isDue }) => !isDue).sort((a, b) => a.text.length - b.text.length)
+  row[today ? `today (${today})` : 'today'] = rightIn(faults)
+  row['duly refused'] = lost.length - broken.length
+  row.broken = broken.length
+  for (const { commit, text } of broken.slice(0, SHOWN)) {
+    problems.push(`${suite}: ${commit} ran this program, and today's code does not:\n${text}`)
+  }
 }
 
 for (const problem of problems) console.error(`${problem}\n`)

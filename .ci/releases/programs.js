@@ -9,7 +9,7 @@ import { expectedOfLoader, runLoaderCase } from '../../test/support/generated/lo
 import { createLoaderWorld } from '../../test/support/generated/loaders/world.js'
 import { engine, has, plainEngine } from '../../test/support/generated/engines.js'
 import { scopeCases } from '../../test/support/generated/scope/cases.js'
-import { expectedOf } from '../../test/support/generated/scope/oracle.js'
+import { expectedOf, refusalsOf } from '../../test/support/generated/scope/oracle.js'
 import { runScopeCase } from '../../test/support/generated/scope/run.js'
 import { createScopeWorld } from '../../test/support/generated/scope/world.js'
 import { data, pages } from '../../test/support/generated/templates.js'
@@ -48,24 +48,26 @@ const withDatabase = {
     create: createScopeWorld,
     cases: () => scopeCases,
     expected: (_, setUp) => expectedOf(setUp),
+    refusals: refusalsOf,
     actual: (db, setUp) => runScopeCase(library, db, setUp),
   },
 }
 
 const show = (value) => inspect(value, { depth: null, breakLength: Infinity, compact: true })
 
-/** For each program `null` if it gave the oracle's result, or else a description. */
+/**
+ * For each program `null` if it gave the oracle's result, or else a description. A refusal is due
+ * where the oracle calls for one, as for a hook that drops a row of a total.
+ */
 async function faultsOf(suite, { kind, db, queries = [] } = {}) {
   const faults = []
   for (const program of fc.sample(suite.cases(kind), { seed, numRuns })) {
     queries.length = 0
     const expected = await suite.expected(db, program)
     const actual = await suite.actual(db, program).catch(String)
-    faults.push(
-      isDeepStrictEqual(actual, expected)
-        ? null
-        : `${JSON.stringify(program)}\nExpected: ${show(expected)}\nReceived: ${show(actual)}`,
-    )
+    const text = `${JSON.stringify(program)}\nExpected: ${show(expected)}\nReceived: ${show(actual)}`
+    const isDue = suite.refusals?.(program, kind).some((pattern) => pattern.test(actual))
+    faults.push(isDeepStrictEqual(actual, expected) ? null : { text, isDue })
   }
   return faults
 }

@@ -1,4 +1,4 @@
-import { noteUse, type Use } from '../scope/effects.js'
+import { noteUse, type LoaderNeeds } from '../scope/effects.js'
 import type { ReadRows } from './deal.js'
 import { aliased, exactly } from '../sql/dialect.js'
 import { isJoinedGraph, type Query, type Raw, type Row, type Sql } from '../internals.js'
@@ -11,7 +11,7 @@ import { runQuery } from './execute.js'
 export interface Plan {
   modify?: (query: Query) => void
   /** What the loader takes from the query beside its rows, for a scope to check. */
-  use?: (query: Query, sql: Sql) => Use
+  use?: (query: Query, sql: Sql) => LoaderNeeds
   /** The SQL to run instead of the draft. Columns named `prelude…` become a row's facts. */
   reshape?: (draft: Draft) => Sql
   /** Whether a row becomes a model, or only carries facts. */

@@ -22,9 +22,6 @@ export interface LoaderNeeds {
   columns: string[]
 }
 
-export type Use = LoaderNeeds
-export { noteExecuted } from './pending-checks.js'
-
 const uses = new WeakMap<Query, () => LoaderNeeds>()
 
 export function noteUse(query: Query, use: () => LoaderNeeds): void {

@@ -33,7 +33,7 @@ const NAME = /(?:"[^"]+"|`[^`]+`|\[[^\]]+\]|[a-z_]\w*)/.source
 const ALIASED = new RegExp(String.raw`^(.*\S)\s+as\s+(${NAME})$`, 'is')
 /** Without `as`, a name is an alias only behind what clearly ends an expression. */
 const LABELLED = new RegExp(
-  String.raw`^((?!(?:not|binary)\s)(?:${NAME}\.)*${NAME}|.*(?:\)|\bend))\s+(?!(?:end|isnull|notnull)$)(${NAME})$`,
+  String.raw`^((?!(?:not|binary)\s)(?:${NAME}\.)*${NAME}|.*(?:[)']|\bend))\s+(?!(?:end|isnull|notnull)$)(${NAME})$`,
   'is',
 )
 const COLUMN = new RegExp(String.raw`^(?:(?:${NAME}\.)*(${NAME})\.)?(${NAME}|\*)$`, 'i')
