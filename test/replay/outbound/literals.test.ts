@@ -1,59 +1,29 @@
-import { describe, expect, it } from 'vitest'
+import { describe, it } from 'vitest'
 import { eachPost, useOracle } from '../../support/oracle.js'
+import { setup } from '../../support/shared-objects.js'
 
-const { expectPlain, lazy } = useOracle()
+const { expectPlain } = useOracle()
 
-function locals() {
-  let kept
-  const listOf = () => kept.list ?? kept
-  return {
-    slots: {},
-    start: (value) => void (kept = value),
-    add: (post) => void (listOf().push(post.title), listOf().push(post.author.name)),
-    addLate: (post) => void (listOf().push(post.title), post.id === 250 && post.tags),
-    count: (post) => void (kept.n++, (kept[post.author.name] = true)),
-    addToSlot(post) {
-      this.slots.list.push(post.title)
-      this.slots.list.push(post.author.name)
-    },
-    show: () => JSON.stringify(kept),
-    t: (key, { n }) => key + n,
-    wrap: (body) => `[${body()}]`,
-    deco: (row) =>
-      Object.defineProperty(row, 'by', {
-        get() {
-          return this.post.author.name
-        },
-        enumerable: row.isListed,
-        configurable: row.isLoose,
-      }),
-  }
-}
-
-describe('a helper that a miss interrupts adds to a literal that it kept only once', () => {
+describe('a literal in a call', () => {
   it.each([
-    ['it.start([])', 'it.add(post)', 'it.show()'],
-    ['it.start([])', 'it.t("a", { n: post.id }); it.addLate(post)', 'it.show()'],
-    ['it.start({ list: [] })', 'it.add(post)', 'it.show()'],
-    ['it.start({ n: 0 })', 'it.count(post)', 'it.show()'],
-    ['it.start([])', 'it.wrap(() => { it.add(post); post.tags })', 'it.show()'],
-    ['it.slots.list = []', 'it.addToSlot(post)', 'it.slots.list'],
-  ])('%s; %s', (start, code, value) =>
-    expectPlain(`<% ${start} %>${eachPost(code, '1')}<%~ ${value} %>`, { locals }),
-  )
-})
-
-describe('a helper may put a getter on an object that it is given', () => {
-  it.each([
-    ['post.author', 'it.deco({ post }).by'],
-    ['', 'it.deco({ post }).by'],
-    ['', 'it.deco({ post, isListed: true }).by'],
-    ['post.author; const row = { post }', 'it.deco(row).by'],
-    ['const row = { post, isLoose: true }', 'it.deco(row).by'],
-  ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), { locals, tables: ['users'] }))
-
-  it('and is told to preload, if that getter misses and cannot be taken off again', () =>
-    expect(lazy(eachPost('const row = { post }', 'it.deco(row).by'), { locals })).rejects.toThrow(
-      /put a getter on it.*preload/,
-    ))
+    ['', 'it.show({ name: post.author.name, list: [post.id, { deep: [] }] })'],
+    ['', 'it.take({ label: "by", post })'],
+    ['const inner = { n: 0 }; it.keep({ inner }); inner.n = post.author.id', 'it.first()'],
+    ['const inner = {}', 'it.same({ inner }).inner === inner'],
+    ['', 'it.same({ post }).post === post'],
+    [
+      'const own = it.same({ n: 1 }); own.n += post.author.id',
+      'it.show(own) + (it.same(own) === own)',
+    ],
+    ['const own = it.same([[1]])[0]; own.push(post.author.id)', 'it.show(own)'],
+    ['it.keep({ n: 1 }); it.state.kept.at(-1).n += post.author.id', 'it.first()'],
+    ['', 'it.show({ get by() { return post.author.name }, toString() {} })'],
+    ['', 'it.show({ toJSON() { return this.by }, by: post.author.name })'],
+    ['', 'it.show([1, , ...post.tags.map((tag) => tag.id)])'],
+    ['', 'it.show({ b: 1, 2: 1, ["a" + post.id]: 1, b: 2, ["__proto__"]: 3 })'],
+    ['', 'it._.defaults({ a: 1 }, { b: post.author.id }).b'],
+    ['', 'it.show?.({ a: 1 }) + it.none?.({ a: post.none.none })'],
+    ['', '[].concat({ a: post.author.id }, [2]).length'],
+    ['const own = (options) => (options.n++, options)', 'it.show(own({ n: post.author.id }))'],
+  ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), setup))
 })
