@@ -1,6 +1,6 @@
 import type { Facts } from '../../syntax/functions.js'
 import type { Journal } from '../journal/journal.js'
-import type { Section } from '../journal/sections.js'
+import type { Section } from '../sections/sections.js'
 
 /** What a twin needs of the membrane. */
 export interface TwinHost {

@@ -1,6 +1,6 @@
 import { properties, shapeOf, type Shape } from '../../data/shapes.js'
 import { getterOf, isObject, ownValue } from '../../util/values.js'
-import type { Sections } from '../journal/sections.js'
+import type { Sections } from '../sections/sections.js'
 import { Callbacks, type CallbackHost } from './callbacks.js'
 import { assign, Data, methodEdits, remove, type Edit } from './plain-data.js'
 import { Facades } from './own-classes.js'

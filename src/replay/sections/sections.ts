@@ -1,4 +1,4 @@
-import type { Bookmark, Journal } from './journal.js'
+import type { Bookmark, Journal } from '../journal/journal.js'
 
 /** A part of a run that may depend only on its data and the journal, such as a partial. */
 export class Section {
