@@ -1,6 +1,6 @@
 import type { Eta } from 'eta'
 import { describe, PreludeError } from '../diagnostics/errors.js'
-import { Page } from '../eta/page.js'
+import { EtaPage } from '../eta/page.js'
 import { createCache, Templates } from '../eta/templates.js'
 import type { EngineCall } from '../express/engine.js'
 import type { Render } from '../replay/render.js'
@@ -9,7 +9,7 @@ import { runRenderer } from './run-function.js'
 export type Draw<Template> = (render: Render, template: Template, locals: object) => Promise<string>
 
 /** All that differs between the views of an Eta and those of a function. */
-export interface Renderer {
+export interface RenderMethods {
   /** The engine's own folder of views. */
   root: () => string | undefined
   byName: Draw<string>
@@ -19,7 +19,7 @@ export interface Renderer {
 
 type RenderFunction = (name: string, locals: object) => unknown
 
-export function rendererOf(engine: unknown): Renderer {
+export function methodsOf(engine: unknown): RenderMethods {
   if (isEta(engine)) return etaRenderer(engine)
   const isFunction = typeof engine === 'function'
   if (isFunction && !/^class\b/.test(String(engine))) {
@@ -36,32 +36,32 @@ function isEta(engine: unknown): engine is Eta {
   return typeof eta?.compile === 'function' && Boolean(eta.templatesSync)
 }
 
-function etaRenderer(eta: Eta): Renderer {
+function etaRenderer(eta: Eta): RenderMethods {
   const viewCache = createCache()
   return {
     root: () => eta.config.views,
     byName(render, name, locals) {
       const templates = new Templates(eta)
-      return new Page(eta, templates, render).complete(
+      return new EtaPage(eta, templates, render).complete(
         () => templates.find(name, undefined),
         locals,
       )
     },
     fromString(render, source, locals) {
       const templates = new Templates(eta)
-      return new Page(eta, templates, render).complete(
+      return new EtaPage(eta, templates, render).complete(
         () => templates.fromString(source, '(string)'),
         locals,
       )
     },
     fromExpress(render, { path, roots, isCached }, locals) {
       const templates = new Templates(eta, roots, isCached ? viewCache : undefined)
-      return new Page(eta, templates, render).complete(() => templates.fromFile(path), locals)
+      return new EtaPage(eta, templates, render).complete(() => templates.fromFile(path), locals)
     },
   }
 }
 
-function functionRenderer(fn: RenderFunction): Renderer {
+function functionRenderer(fn: RenderFunction): RenderMethods {
   return {
     root: () => undefined,
     byName: (render, name, locals) => runRenderer(render, locals, (data) => fn(name, data)),

@@ -9,7 +9,7 @@ export function runFunction<L extends object, T>(
   locals: object,
   fn: (locals: L) => T,
 ): Promise<T> {
-  render.runs.standIns.isSteady = true
+  render.runs.globals.isSteady = true
   return render.complete(locals, (data) => {
     // `fn` may reach real records through its closure.
     render.membrane.classFields.uncover()

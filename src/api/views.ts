@@ -5,14 +5,14 @@ import { describe, PreludeError } from '../diagnostics/errors.js'
 import { Lookahead } from '../lookahead/lookahead.js'
 import { Memory } from '../lookahead/memory.js'
 import { defaultSettings, withOptions, type Settings } from '../batching/settings.js'
-import { Registry } from '../batching/registry.js'
+import { CoreRegistry } from '../batching/registry.js'
 import type { Report } from '../diagnostics/report.js'
 import { createEngine, type Engine } from '../express/engine.js'
 import { addRequestOptions } from '../express/middleware.js'
 import { Render } from '../replay/render.js'
 import { checkLocals } from './locals.js'
 import type { Options } from './options.js'
-import { rendererOf, type Draw } from './renderers.js'
+import { methodsOf, type Draw } from './renderers.js'
 
 export interface Views {
   /** Renders a template by name, as `eta.render` or your function does. */
@@ -48,19 +48,19 @@ export function createViews<Locals extends object = Record<string, unknown>>(
  */
 export function createViews(eta: Eta, options?: Options): Views
 export function createViews(engine: unknown, options?: Options): Views {
-  const renderer = rendererOf(engine)
+  const renderer = methodsOf(engine)
   const base = withOptions(defaultSettings, 'createViews()', options)
   const memory = new Memory()
 
   /** `page` tells this page from all others, for look-ahead. */
   function createRender(settings: Settings, name: string, page: () => string): Render {
-    if (!settings.lookahead) return new Render(new Registry(settings), name)
+    if (!settings.lookahead) return new Render(new CoreRegistry(settings), name)
     // The guesses end before anyone sees the report, which they would go on changing.
     const onReport = (report: Report): void => {
       lookahead.end(report.error)
       return settings.onReport?.(report)
     }
-    const registry = new Registry({ ...settings, onReport })
+    const registry = new CoreRegistry({ ...settings, onReport })
     const render = new Render(registry, name)
     const lookahead = new Lookahead(registry, memory.of(page()), () => render.request)
     registry.guesser = lookahead

@@ -19,7 +19,7 @@ const YIELD_EVERY = 64
 
 export interface BatchRequest extends Request {
   /** The batch whose `batch.load` asks. */
-  readonly from?: Batch
+  readonly from?: BatchJob
   /** Gets the report of each batch that the request starts. */
   readonly log?: { readonly start: number; readonly batches: BatchReport[] }
 }
@@ -35,14 +35,14 @@ export interface BatchHost {
 }
 
 /** One load of a slot for many records. It takes more records until it starts, a tick later. */
-export class Batch {
+export class BatchJob {
   readonly members: Entry[] = []
   /** Values that records of the same collection held already. They join the result's. */
-  readonly held: unknown[] = []
+  readonly present: unknown[] = []
   /** Never rejects: a failure is stored as the records' value. */
   readonly done: Promise<void>
   started = false
-  readonly #waitsFor = new Set<Batch>()
+  readonly #waitsFor = new Set<BatchJob>()
   readonly #host: BatchHost
   readonly #limits: Limits
   readonly #request: BatchRequest
@@ -80,7 +80,7 @@ export class Batch {
   }
 
   /** Notes that this batch waits for another, unless that would wait forever. */
-  waitFor(other: Batch): void {
+  waitFor(other: BatchJob): void {
     const circle = other.#pathTo(this, new Set())
     if (circle) {
       const names = [...circle, other].map((batch) => labelOf(batch.slot.field))
@@ -92,7 +92,7 @@ export class Batch {
     this.#waitsFor.add(other)
   }
 
-  #pathTo(goal: Batch, seen: Set<Batch>): Batch[] | undefined {
+  #pathTo(goal: BatchJob, seen: Set<BatchJob>): BatchJob[] | undefined {
     if (this === goal) return [this]
     if (seen.has(this)) return undefined
     seen.add(this)
@@ -155,7 +155,7 @@ export class Batch {
   }
 
   #end(values: unknown[]): void {
-    const { slot, members, held } = this
+    const { slot, members, present } = this
     const { field } = slot
     const { collections, guesser } = this.#host
     const report = this.#report!
@@ -173,10 +173,10 @@ export class Batch {
     const isSpecial = this.#hasLoaded || slot.argsKey !== ''
     const records = this.#records
     const path = guesser?.learn({ field, records, home: this.#home, isSpecial, wasGuessed })
-    const collection = collections.add(held.concat(values), 'loaded', report.id, path)
+    const collection = collections.add(present.concat(values), 'loaded', report.id, path)
     this.#limits.countRecords(collection.members.length, field, this.#request)
     if (!wasGuessed) guesser?.follow(collection)
-    members.length = held.length = 0
+    members.length = present.length = 0
     this.#records = []
   }
 }

@@ -1,20 +1,20 @@
-import { Batch, type BatchHost, type BatchRequest } from './batch.js'
+import { BatchJob, type BatchHost, type BatchRequest } from './batch.js'
 import { MISSING, type Collection, type Entry } from './entries.js'
 import { fieldsOf, orm } from '../fields/fields.js'
-import type { Held } from './present-values.js'
+import type { PresentValues } from './present-values.js'
 import type { Slot } from './slot.js'
 import type { Class } from '../util/values.js'
 
 /** Decides which records go into which batch. */
 export class Batcher {
   readonly #host: BatchHost
-  readonly #held: Held
+  readonly #present: PresentValues
   /** The latest batch of each slot and origin, which loads of the same tick may join. */
-  readonly #latest = new Map<Slot, Map<string, Batch>>()
+  readonly #latest = new Map<Slot, Map<string, BatchJob>>()
 
-  constructor(host: BatchHost, held: Held) {
+  constructor(host: BatchHost, held: PresentValues) {
     this.#host = host
-    this.#held = held
+    this.#present = held
   }
 
   /** Puts a record, and those in `lists` that lack the value too, into one batch for each origin. */
@@ -25,10 +25,10 @@ export class Batcher {
     args: readonly unknown[],
     request: BatchRequest,
     home: Collection,
-  ): Batch[] {
+  ): BatchJob[] {
     const { field } = slot
     const ownType = entry.object.constructor
-    const byClass = new Map<unknown, Batch>()
+    const byClass = new Map<unknown, BatchJob>()
     const held: unknown[] = []
     for (const peers of [...lists, [entry]]) {
       for (const peer of peers) {
@@ -36,7 +36,7 @@ export class Batcher {
         const type = object.constructor as Class
         if (peer.get(slot) !== MISSING) continue
         if (type !== ownType && fieldsOf(object)?.get(field.name) !== field) continue
-        const kept = this.#held.either(object, field, slot.argsKey)
+        const kept = this.#present.either(object, field, slot.argsKey)
         if (kept) {
           held.push(kept.value)
           continue
@@ -51,7 +51,7 @@ export class Batcher {
       }
     }
     const batch = byClass.get(ownType)!
-    for (const value of held) batch.held.push(value)
+    for (const value of held) batch.present.push(value)
     return [...new Set(byClass.values())]
   }
 
@@ -65,11 +65,11 @@ export class Batcher {
     args: readonly unknown[],
     request: BatchRequest,
     home: Collection,
-  ): Batch {
-    const latest = this.#latest.get(slot) ?? new Map<string, Batch>()
+  ): BatchJob {
+    const latest = this.#latest.get(slot) ?? new Map<string, BatchJob>()
     let batch = latest.get(origin)
     if (!batch || batch.started) {
-      batch = new Batch(this.#host, slot, args, request, home)
+      batch = new BatchJob(this.#host, slot, args, request, home)
       this.#latest.set(slot, latest.set(origin, batch))
     }
     return batch

@@ -5,7 +5,7 @@ import { Tag } from '../util/tags.js'
 export const MISSING: unique symbol = Symbol('missing')
 
 /** The name of a local or of a record's own property, or with `model`, of a prelude or relation. */
-export interface Step {
+export interface PathStep {
   readonly name: string
   readonly model?: string
 }
@@ -21,7 +21,7 @@ export interface Collection {
   /** The id of the batch that these records hang under. */
   readonly batch: number | undefined
   /** Under look-ahead: the way to these records from the locals, if names alone lead there. */
-  readonly path: readonly Step[] | undefined
+  readonly path: readonly PathStep[] | undefined
 }
 
 /** A value under a slot, in a linked list. */

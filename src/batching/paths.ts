@@ -1,8 +1,8 @@
-import type { Batch, BatchRequest } from './batch.js'
+import type { BatchJob, BatchRequest } from './batch.js'
 import { MISSING } from './entries.js'
 import { describe, PreludeError } from '../diagnostics/errors.js'
 import { fieldsOf, requireField } from '../fields/fields.js'
-import { settled, type Registry } from './registry.js'
+import { settled, type CoreRegistry } from './registry.js'
 import { Failure } from './results.js'
 import { findRecords } from './search.js'
 import type { Slot } from './slot.js'
@@ -50,13 +50,13 @@ type Visitor = (record: object, slot: Slot, value: unknown) => void
 
 /** Follows a path as far as it is loaded, and returns the batches that take it further. */
 export function advance(
-  registry: Registry,
+  registry: CoreRegistry,
   roots: object[],
   { names, args }: Path,
   request: BatchRequest,
   visit?: Visitor,
-): Set<Batch> {
-  const batches = new Set<Batch>()
+): Set<BatchJob> {
+  const batches = new Set<BatchJob>()
   let records = roots
   for (const [depth, name] of names.entries()) {
     const isLast = depth === names.length - 1
@@ -83,7 +83,7 @@ export function advance(
 
 /** Loads all paths to their ends, each at its own pace. */
 export async function loadPaths(
-  registry: Registry,
+  registry: CoreRegistry,
   records: object[],
   paths: Path[],
   request: BatchRequest,

@@ -3,13 +3,13 @@ import { MISSING } from './entries.js'
 import { BatchError } from '../diagnostics/errors.js'
 import { advance, loadPaths, type Path } from './paths.js'
 import { keepPreloaded } from '../fields/preloaded.js'
-import type { Registry } from './registry.js'
+import type { CoreRegistry } from './registry.js'
 import { Failure } from './results.js'
 import type { Slot } from './slot.js'
 
 /** Loads the paths, and keeps their values for plain reads. If any batch fails, it keeps none. */
 export async function preloadPaths(
-  registry: Registry,
+  registry: CoreRegistry,
   records: object[],
   paths: Path[],
 ): Promise<void> {

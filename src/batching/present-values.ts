@@ -4,7 +4,7 @@ import { findPreloaded } from '../fields/preloaded.js'
 import { ownValue } from '../util/values.js'
 
 /** The values that records hold already, and need no batch for. With `reload`, none counts. */
-export class Held {
+export class PresentValues {
   readonly #access: Access
   readonly #reload: boolean
   #stamp: string | undefined

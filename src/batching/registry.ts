@@ -1,13 +1,13 @@
 import { performance } from 'node:perf_hooks'
 import { withReader } from '../fields/accessors.js'
-import { Batch, type BatchHost, type BatchRequest } from './batch.js'
+import { BatchJob, type BatchHost, type BatchRequest } from './batch.js'
 import { Batcher } from './batcher.js'
 import { Collections } from './collections.js'
 import { Entries, MISSING, type Collection, type Entry } from './entries.js'
 import { PreludeError } from '../diagnostics/errors.js'
 import { labelOf, requireField, type Access, type Field } from '../fields/fields.js'
 import type { Guesser } from './guesser.js'
-import { Held } from './present-values.js'
+import { PresentValues } from './present-values.js'
 import { argsKey } from '../fields/keys.js'
 import { Limits } from './limits.js'
 import { NPlusOneWatch, type Miss } from '../diagnostics/n-plus-one.js'
@@ -18,9 +18,9 @@ import { Slot } from './slot.js'
 import { getterOf } from '../util/values.js'
 
 /** Answers the reads of one render, request or job: with a value, or with the batches to wait for. */
-export class Registry implements BatchHost {
+export class CoreRegistry implements BatchHost {
   readonly access: Access
-  readonly held: Held
+  readonly present: PresentValues
   readonly entries = new Entries()
   readonly collections = new Collections(this.entries)
   /** `clear` replaces these two, so they must not be kept across an `await`. */
@@ -33,7 +33,7 @@ export class Registry implements BatchHost {
   /** Values from `prime`. Those of one name become a collection at the next miss. */
   readonly #primed = new Map<Field, unknown[]>()
   /** Batches that `peek` began for a miss, whose `request` is about to follow. */
-  #begun: Batch[] | undefined
+  #begun: BatchJob[] | undefined
   #batchCount = 0
 
   /** With `reload`, values that the records hold already do not count. */
@@ -42,14 +42,14 @@ export class Registry implements BatchHost {
     reload: boolean = false,
   ) {
     this.access = { db: settings.db, context: settings.context ?? {}, scopes: settings.scopes }
-    this.held = new Held(this.access, reload)
-    this.#batcher = new Batcher(this, this.held)
+    this.present = new PresentValues(this.access, reload)
+    this.#batcher = new Batcher(this, this.present)
     this.limits = new Limits(settings)
     this.nPlusOne = new NPlusOneWatch(settings)
   }
 
   get stamp(): string {
-    return this.held.stamp
+    return this.present.stamp
   }
 
   /** Makes the records under each local a collection. */
@@ -89,22 +89,23 @@ export class Registry implements BatchHost {
     slot.noteRead(record)
     const entry = this.entries.of(record)
     const value = entry.get(slot)
-    if (value !== MISSING) return value instanceof Batch ? MISSING : value
-    const own = this.held.own(record, slot.field)
+    if (value !== MISSING) return value instanceof BatchJob ? MISSING : value
+    const own = this.present.own(record, slot.field)
     if (own !== undefined) return own
-    if (this.held.preloaded(record, slot.field, slot.argsKey)) this.#adoptPreloaded(entry, slot)
+    if (this.present.preloaded(record, slot.field, slot.argsKey)) this.#adoptPreloaded(entry, slot)
     return entry.get(slot)
   }
 
   /** Starts what it takes to load a MISSING value, and returns the batches to wait for. */
-  request(record: object, slot: Slot, args: readonly unknown[], request: BatchRequest): Batch[] {
+  request(record: object, slot: Slot, args: readonly unknown[], request: BatchRequest): BatchJob[] {
     const begun = this.#begun
     this.#begun = undefined
     if (begun?.[0]?.slot === slot) return begun
     const entry = this.entries.of(record)
     const loading = entry.get(slot)
-    const batches = loading instanceof Batch ? [loading] : this.#start(entry, slot, args, request)
-    request.from?.waitFor(entry.get(slot) as Batch)
+    const batches =
+      loading instanceof BatchJob ? [loading] : this.#start(entry, slot, args, request)
+    request.from?.waitFor(entry.get(slot) as BatchJob)
     return batches
   }
 
@@ -156,7 +157,7 @@ export class Registry implements BatchHost {
   ): Promise<unknown[]> {
     for (;;) {
       this.limits.check()
-      const batches = new Set<Batch>()
+      const batches = new Set<BatchJob>()
       const values = records.map((record) => {
         const slot = this.slot(requireField(record, name), args)
         const value = this.find(record, slot)
@@ -204,7 +205,7 @@ export class Registry implements BatchHost {
     return entry.get(slot)
   }
 
-  #start(entry: Entry, slot: Slot, args: readonly unknown[], request: BatchRequest): Batch[] {
+  #start(entry: Entry, slot: Slot, args: readonly unknown[], request: BatchRequest): BatchJob[] {
     if (!request.from) this.guesser?.review()
     for (const primed of this.#primed.values()) this.collections.add(primed, 'loaded')
     this.#primed.clear()
@@ -214,7 +215,7 @@ export class Registry implements BatchHost {
 
     const lists = isAlone ? [] : this.collections.peersOf(entry, slot.sliced)
     const batches = this.#batcher.gather(entry, lists, slot, args, request, home)
-    miss.batch = entry.get(slot) as Batch
+    miss.batch = entry.get(slot) as BatchJob
     return batches
   }
 
@@ -224,7 +225,7 @@ export class Registry implements BatchHost {
     const { field, argsKey } = slot
     const home = this.collections.homeOf(entry)
     for (const peer of [entry, ...home.members]) {
-      const kept = peer.get(slot) === MISSING && this.held.preloaded(peer.object, field, argsKey)
+      const kept = peer.get(slot) === MISSING && this.present.preloaded(peer.object, field, argsKey)
       if (!kept) continue
       peer.set(slot, kept.value)
       adopted.push(kept.value)
@@ -234,6 +235,6 @@ export class Registry implements BatchHost {
   }
 }
 
-export async function settled(batches: Iterable<Batch>): Promise<void> {
+export async function settled(batches: Iterable<BatchJob>): Promise<void> {
   for (const batch of batches) await batch.done
 }

@@ -1,7 +1,7 @@
 import { dataProperty, getterOf, ownValue } from '../util/values.js'
 
 /** How a copy of a record stands to one of the record's relations or preludes. */
-export interface Link {
+export interface CopyLink {
   readonly record: object
   /**
    * `lazy`: no key of the copy. `blank`: a key, since the record has a class field of that name.
@@ -12,16 +12,16 @@ export interface Link {
   readonly value: unknown
 }
 
-export type Links = ReadonlyMap<string, Link>
+export type CopyLinks = ReadonlyMap<string, CopyLink>
 
 /** Holds a copy's links. A record's proxy answers it too, so that a rest pattern can ask for it. */
 export const LINKS: unique symbol = Symbol('links')
 
 export interface Linked {
-  readonly [LINKS]?: { readonly copy?: object; readonly links: Links }
+  readonly [LINKS]?: { readonly copy?: object; readonly links: CopyLinks }
 }
 
-let follow: (link: Link, name: string) => unknown
+let follow: (link: CopyLink, name: string) => unknown
 
 /** Sets what the read of a link gives. */
 export function followLinksWith(read: typeof follow): void {
@@ -49,7 +49,7 @@ function toJSON(this: object): object {
 }
 
 /** Makes a copy answer for its records. */
-export function link(copy: object, links: Links): void {
+export function link(copy: object, links: CopyLinks): void {
   if (!Object.isExtensible(copy)) return
   for (const [name, { kind }] of links) {
     if (kind === 'held') continue
@@ -65,7 +65,7 @@ export function link(copy: object, links: Links): void {
 }
 
 /** Leaves a copy with its data alone. */
-export function unlink(copy: object, links: Links): void {
+export function unlink(copy: object, links: CopyLinks): void {
   for (const [name, { kind, value }] of links) {
     if (kind === 'lazy') Reflect.deleteProperty(copy, name)
     else Reflect.defineProperty(copy, name, dataProperty(value))
@@ -78,7 +78,7 @@ function hide(copy: object, key: PropertyKey, value: unknown): void {
 }
 
 /** The links that a copy still has: assigning or deleting a name ends its link. */
-export function linksOf(value: object): Links | undefined {
+export function linksOf(value: object): CopyLinks | undefined {
   if (!Object.hasOwn(value, LINKS)) return undefined
   const { copy, links } = (value as Linked)[LINKS]!
   if (!copy) return links
@@ -90,13 +90,13 @@ export function linksOf(value: object): Links | undefined {
   return links
 }
 
-function isIntact(copy: object, name: string, { kind, value }: Link): boolean {
+function isIntact(copy: object, name: string, { kind, value }: CopyLink): boolean {
   if (kind === 'held') return ownValue(copy, name) === value
   return getterOf(copy, name) === accessors.get(name)!.get
 }
 
 /** `{ ...value }`, without following a link. */
-export function dataOf(value: object, links: Links | undefined = linksOf(value)): object {
+export function dataOf(value: object, links: CopyLinks | undefined = linksOf(value)): object {
   let hasKeys = false
   for (const { kind } of links?.values() ?? []) hasKeys ||= kind === 'blank' || kind === 'shadowed'
   if (!hasKeys) return { ...value }
@@ -112,7 +112,7 @@ export function dataOf(value: object, links: Links | undefined = linksOf(value))
 }
 
 /** Whether an own property is one that `link` made, and no data. */
-export function isLinkage(copy: object, key: PropertyKey, links: Links): boolean {
+export function isLinkage(copy: object, key: PropertyKey, links: CopyLinks): boolean {
   if (key === 'toJSON') return ownValue(copy, key) === toJSON
   return key === LINKS || links.get(key as string)?.kind === 'lazy'
 }

@@ -1,4 +1,4 @@
-import { isLinkage, link, linksOf, LINKS, type Link } from './copy-links.js'
+import { isLinkage, link, linksOf, LINKS, type CopyLink } from './copy-links.js'
 import { dataProperty } from '../util/values.js'
 
 /** A kind of plain data whose whole state can be read as a list, and written back. */
@@ -72,11 +72,11 @@ export const properties: Shape<Record<PropertyKey, unknown>> = {
       setOwn(value, contents[i] as PropertyKey, contents[i + 1])
     }
     if (i === contents.length) return
-    const links = new Map<string, Link>()
+    const links = new Map<string, CopyLink>()
     for (i++; i < contents.length; i += 4) {
       const [name, kind, record, held] = contents.slice(i) as [
         string,
-        Link['kind'],
+        CopyLink['kind'],
         object,
         unknown,
       ]
@@ -86,7 +86,11 @@ export const properties: Shape<Record<PropertyKey, unknown>> = {
   },
 }
 
-function readCopy(copy: object, keys: PropertyKey[], links: ReadonlyMap<string, Link>): unknown[] {
+function readCopy(
+  copy: object,
+  keys: PropertyKey[],
+  links: ReadonlyMap<string, CopyLink>,
+): unknown[] {
   const contents: unknown[] = []
   for (const key of keys) {
     if (isLinkage(copy, key, links)) continue

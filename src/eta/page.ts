@@ -36,7 +36,7 @@ class Part extends Section {
 }
 
 /** One render of Eta templates. */
-export class Page implements RuntimeHost {
+export class EtaPage implements RuntimeHost {
   readonly #render: Render
   readonly #templates: Templates
   readonly #sections: Sections

@@ -2,7 +2,7 @@ import { Eta, type TemplateFunction } from 'eta'
 import type { BatchReport, Report } from '../diagnostics/report.js'
 import { PANEL } from './panel-template.js'
 
-interface Row {
+interface PanelRow {
   batch: BatchReport
   depth: number
 }
@@ -36,7 +36,7 @@ function plural(count: number, one: string, many: string): string {
   return `${count} ${count === 1 ? one : many}`
 }
 
-function rowsUnder(batches: BatchReport[], parent: number | undefined, depth: number): Row[] {
+function rowsUnder(batches: BatchReport[], parent: number | undefined, depth: number): PanelRow[] {
   return batches
     .filter((batch) => batch.parent === parent)
     .flatMap((batch) => [{ batch, depth }, ...rowsUnder(batches, batch.id, depth + 1)])

@@ -15,7 +15,7 @@ export class Reach {
   constructor(render: Render) {
     this.#render = render
     render.membrane.isOrdinary = true
-    render.membrane.twins.facades.isAuthored = this.#isAuthored.bind(this)
+    render.membrane.twins.ownClasses.isAuthored = this.#isAuthored.bind(this)
   }
 
   /** Call before a template runs. */
@@ -31,9 +31,9 @@ export class Reach {
     }
     membrane.isOrdinary &&= !code.isUnusual && !code.isOpen && globals.size === 0
     // A library such as dayjs asks the time on the template's behalf.
-    runs.standIns.isSteady ||= code.usesClock || code.isOpen || globals.size > 0
-    if (code.originals.size > 0) runs.standIns.sourceOf ??= this.#sourceOf.bind(this)
-    runs.standIns.install()
+    runs.globals.isSteady ||= code.usesClock || code.isOpen || globals.size > 0
+    if (code.originals.size > 0) runs.globals.sourceOf ??= this.#sourceOf.bind(this)
+    runs.globals.install()
   }
 
   /**

@@ -1,6 +1,6 @@
 import { LINKS, type Linked } from '../data/copy-links.js'
 import { isObject, type AnyFunction } from '../util/values.js'
-import type { Part } from '../replay/records/copying.js'
+import type { CopyPart } from '../replay/records/copying.js'
 import { handleOf } from '../replay/inbound/handle.js'
 import type { Membrane } from '../replay/membrane.js'
 import type { Site } from './compile/context.js'
@@ -65,7 +65,7 @@ export class Runtime {
     return this.#membrane.copying.source(value)
   }
 
-  copy(copy: object, parts: Part[]): object {
+  copy(copy: object, parts: CopyPart[]): object {
     return this.#membrane.copying.finish(copy, parts)
   }
 

@@ -1,4 +1,4 @@
-import { followLinksWith, type Link } from '../data/copy-links.js'
+import { followLinksWith, type CopyLink } from '../data/copy-links.js'
 import { PreludeError } from '../diagnostics/errors.js'
 import { fieldsOf, labelOf, type Field } from './fields.js'
 import { argsKey } from './keys.js'
@@ -11,7 +11,7 @@ export interface Reader {
   /** The value of a preloaded relation, if this render may see it. Never loads. */
   preloaded(record: object, field: Field): unknown
   /** Reads a name on a copy that a template made of a record. */
-  follow(link: Link, name: string, isInert: boolean): unknown
+  follow(link: CopyLink, name: string, isInert: boolean): unknown
   noteAssigned(record: object, name: string): void
 }
 

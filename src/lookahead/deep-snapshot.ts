@@ -8,7 +8,7 @@ import { getterOf, isPlainObject } from '../util/values.js'
  * and plain data to any depth. Any other object may lead to half the server, so only its own
  * properties count. It runs no getter.
  */
-export class Snapshot {
+export class DeepSnapshot {
   readonly #objects: Set<object>
   /** `undefined` if some object would not be read. Such a snapshot is never current. */
   readonly #state: unknown[] | undefined

@@ -7,7 +7,7 @@ import type { Limits } from '../batching/limits.js'
 import type { BatchReport } from '../diagnostics/report.js'
 import { Failure } from '../batching/results.js'
 import { abandon, type Class } from '../util/values.js'
-import type { Snapshot } from './deep-snapshot.js'
+import type { DeepSnapshot } from './deep-snapshot.js'
 
 /** One early call of a batch function. It touches nothing of the render but its own report. */
 export class Guess implements Guessed, Caller {
@@ -24,7 +24,7 @@ export class Guess implements Guessed, Caller {
   constructor(
     readonly field: Field,
     readonly records: object[],
-    readonly snapshot: Snapshot,
+    readonly snapshot: DeepSnapshot,
     readonly report: BatchReport,
     readonly limits: Limits,
     access: Access,

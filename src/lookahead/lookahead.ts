@@ -8,13 +8,13 @@ import type { Collection } from '../batching/entries.js'
 import { orm, type Field } from '../fields/fields.js'
 import type { Arrival, Guesser } from '../batching/guesser.js'
 import { Limits, type Request } from '../batching/limits.js'
-import type { Registry } from '../batching/registry.js'
+import type { CoreRegistry } from '../batching/registry.js'
 import { findRecords } from '../batching/search.js'
 import { ownValue } from '../util/values.js'
 import { Guess } from './guess.js'
-import type { PageMemory, Reading, Trail } from './memory.js'
+import type { PageMemory, PathUse, Trail } from './memory.js'
 import { plan, type Planned } from './plan.js'
-import { hidesState, Snapshot } from './deep-snapshot.js'
+import { hidesState, DeepSnapshot } from './deep-snapshot.js'
 
 const MAX_GUESSES = 100
 /** The most records that the guesses of a render may return. Beyond, round trips hardly matter. */
@@ -22,18 +22,18 @@ const MAX_RECORDS = 20_000
 
 /** The guesses of one render, and what it learns for the next. */
 export class Lookahead implements Guesser {
-  readonly #registry: Registry
+  readonly #registry: CoreRegistry
   readonly #memory: PageMemory
   /** All that were started, in order. */
   readonly #guesses: Guess[] = []
-  readonly #readings: Reading[] = []
+  readonly #readings: PathUse[] = []
   /** The context as the template's current run met it. */
-  #context: Snapshot | undefined
+  #context: DeepSnapshot | undefined
   #room: number
   #isOpen = true
 
   constructor(
-    registry: Registry,
+    registry: CoreRegistry,
     memory: PageMemory,
     readonly request: () => BatchRequest,
   ) {
@@ -105,7 +105,7 @@ export class Lookahead implements Guesser {
   }
 
   learn({ field, records, home, isSpecial, wasGuessed }: Arrival): Collection['path'] {
-    this.#context = new Snapshot([this.#registry.access.context])
+    this.#context = new DeepSnapshot([this.#registry.access.context])
     if (!home.path) return undefined
     const step = { model: field.model, name: field.name }
     const path = [...home.path, step]
@@ -136,14 +136,14 @@ export class Lookahead implements Guesser {
 
   #guessUnder(trail: Trail, records: object[], parent: number | undefined): void {
     if (records.length > this.#room) return
-    let snapshot: Snapshot | undefined
+    let snapshot: DeepSnapshot | undefined
     for (const next of trail.next.values()) {
       const { batches, held } = plan(this.#registry, records, next.step)
       if (batches.length === 0 && held.length > 0) this.#guessUnder(next, recordsOf(held), parent)
       if (!this.#memory.isWorthGuessing(next)) continue
       for (const batch of batches) {
         if (!this.#mayGuess(batch)) continue
-        const guess = this.#start(batch, (snapshot ??= new Snapshot(records)), parent)
+        const guess = this.#start(batch, (snapshot ??= new DeepSnapshot(records)), parent)
         const others = batch === batches[0] ? held : []
         void this.#after(guess.done, () => {
           if (!guess.values) return
@@ -163,12 +163,12 @@ export class Lookahead implements Guesser {
     return !types.some((type) => hidesState(type) || orm.inTransaction(db ?? type))
   }
 
-  #start({ field, records }: Planned, snapshot: Snapshot, parent: number | undefined): Guess {
+  #start({ field, records }: Planned, snapshot: DeepSnapshot, parent: number | undefined): Guess {
     const { access, settings } = this.#registry
     const request = { ...this.request(), template: undefined, line: undefined }
     const report = this.#registry.openReport(field, records.length, parent, request)
     report.guess = 'unread'
-    this.#context ??= new Snapshot([access.context])
+    this.#context ??= new DeepSnapshot([access.context])
     const guess = new Guess(field, records, snapshot, report, new Limits(settings), access)
     this.#guesses.push(guess)
     return guess

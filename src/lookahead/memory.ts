@@ -1,4 +1,4 @@
-import type { Step } from '../batching/entries.js'
+import type { PathStep } from '../batching/entries.js'
 
 const MAX_PAGES = 500
 /** For each page. It also bounds the guesses of a render, and their depth. */
@@ -10,8 +10,8 @@ const PATIENCE = 3
 const RETRY = 50
 
 /** What a render found out about one path. */
-export interface Reading {
-  readonly path: readonly Step[]
+export interface PathUse {
+  readonly path: readonly PathStep[]
   /** A guess could have stood in for the batch. */
   readonly isGuessable: boolean
   /** What became of the guess, if the render made one. */
@@ -26,10 +26,10 @@ export class Trail {
   /** The last render that read it, or something under it. */
   lastRead = 0
 
-  constructor(readonly step: Step) {}
+  constructor(readonly step: PathStep) {}
 }
 
-function keyOf({ model = '', name }: Step): string {
+function keyOf({ model = '', name }: PathStep): string {
   return `${model}.${name}`
 }
 
@@ -39,7 +39,7 @@ export class PageMemory {
   #renders = 0
   #size = 0
 
-  find(path: readonly Step[]): Trail | undefined {
+  find(path: readonly PathStep[]): Trail | undefined {
     let trail: Trail | undefined = this.#root
     for (const step of path) trail = trail?.next.get(keyOf(step))
     return trail
@@ -50,7 +50,7 @@ export class PageMemory {
   }
 
   /** Takes in what one render read, and forgets what none has lately. */
-  update(readings: readonly Reading[]): void {
+  update(readings: readonly PathUse[]): void {
     this.#renders++
     for (const { path, isGuessable, guess } of readings) {
       const trail = this.#walk(path)
@@ -61,7 +61,7 @@ export class PageMemory {
     this.#size = this.#prune(this.#root)
   }
 
-  #walk(path: readonly Step[]): Trail | undefined {
+  #walk(path: readonly PathStep[]): Trail | undefined {
     let trail = this.#root
     for (const step of path) {
       const key = keyOf(step)

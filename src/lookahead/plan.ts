@@ -1,6 +1,6 @@
-import type { Step } from '../batching/entries.js'
+import type { PathStep } from '../batching/entries.js'
 import { fieldsOf, orm, type Field } from '../fields/fields.js'
-import type { Registry } from '../batching/registry.js'
+import type { CoreRegistry } from '../batching/registry.js'
 import { ownValue, type Class } from '../util/values.js'
 
 export interface Planned {
@@ -11,9 +11,9 @@ export interface Planned {
 
 /** The batches that a first miss in this collection would start, and the values that it holds. */
 export function plan(
-  registry: Registry,
+  registry: CoreRegistry,
   records: object[],
-  { model, name }: Step,
+  { model, name }: PathStep,
 ): { batches: Planned[]; held: unknown[] } {
   if (model === undefined) {
     return { batches: [], held: records.map((record) => ownValue(record, name)) }
@@ -24,7 +24,7 @@ export function plan(
   for (const record of records) {
     const field = fieldsOf(record)?.get(name)
     if (field?.model !== model) continue
-    const kept = registry.held.either(record, field, '')
+    const kept = registry.present.either(record, field, '')
     if (kept) {
       held.push(kept.value)
       continue

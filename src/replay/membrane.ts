@@ -12,7 +12,7 @@ import { Copying, type Loader } from './records/copying.js'
 import { Handle, handleOf, type HandleHost } from './inbound/handle.js'
 import type { Hints } from './hints.js'
 import type { Journal } from './journal/journal.js'
-import type { Operation } from './journal/log.js'
+import type { Action } from './journal/log.js'
 import { Sections } from './sections/sections.js'
 import type { CallbackHost } from './outbound/callbacks.js'
 import { Literals } from './outbound/literals.js'
@@ -146,7 +146,7 @@ export class Membrane implements HandleHost, CallbackHost {
     return hasProxy ? copy : value
   }
 
-  look<D, R>(operation: Operation<object, D, R>, real: object, detail: D): R {
+  look<D, R>(operation: Action<object, D, R>, real: object, detail: D): R {
     return this.journal.step(operation, real, detail)
   }
 

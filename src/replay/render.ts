@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks'
 import type { BatchRequest } from '../batching/batch.js'
 import type { Entries } from '../batching/entries.js'
 import { placeAt, PreludeError, type Line } from '../diagnostics/errors.js'
-import type { Registry } from '../batching/registry.js'
+import type { CoreRegistry } from '../batching/registry.js'
 import { notify, renderChannel, traced, type Report } from '../diagnostics/report.js'
 import { Failure } from '../batching/results.js'
 import { abandon } from '../util/values.js'
@@ -42,7 +42,7 @@ export class Render implements JournalHost, MembraneHost {
   readonly hints = isDevelopment() ? new Hints(this) : undefined
   /** Whether relations and preludes pass for own properties, as some renderers need. */
   hasOwnFields = false
-  #registry: Registry | undefined
+  #registry: CoreRegistry | undefined
   readonly #start = performance.now()
   #deadline: number
   #waiting: Promise<void> | undefined
@@ -51,7 +51,7 @@ export class Render implements JournalHost, MembraneHost {
 
   /** A registry that serves several renders cannot hold their proxies, so each brings `entries`. */
   constructor(
-    registry: Registry,
+    registry: CoreRegistry,
     template: string | undefined,
     entries: Entries = registry.entries,
   ) {
@@ -63,7 +63,7 @@ export class Render implements JournalHost, MembraneHost {
     this.runs = new Runs(this, this.membrane)
   }
 
-  get registry(): Registry {
+  get registry(): CoreRegistry {
     if (this.#registry) return this.#registry
     throw new PreludeError('A template helper was called after its render had ended.')
   }
@@ -138,7 +138,7 @@ export class Render implements JournalHost, MembraneHost {
 
   sourceOf(fn: object): string {
     const text = String(fn)
-    return this.runs.standIns.sourceOf?.(text) ?? text
+    return this.runs.globals.sourceOf?.(text) ?? text
   }
 
   reveal(error: unknown): unknown {

@@ -5,7 +5,7 @@ import { handleOf } from './inbound/handle.js'
 import type { Membrane } from './membrane.js'
 import { notSynchronous } from './refusals.js'
 import type { Reads } from './records/reads.js'
-import { StandIns } from './inbound/steady-globals.js'
+import { SteadyGlobals } from './inbound/steady-globals.js'
 
 /** A part of a run that can run on its own, and where its steps begin. */
 export interface Restart {
@@ -20,7 +20,7 @@ interface RunHost {
 
 /** Makes the runs of a render, each from as late a point as is safe. */
 export class Runs {
-  readonly standIns: StandIns
+  readonly globals: SteadyGlobals
   /** Finds the innermost part of the run that can run again on its own. */
   restartable: (() => Restart | undefined) | undefined
   readonly #host: RunHost
@@ -30,7 +30,7 @@ export class Runs {
   constructor(host: RunHost, membrane: Membrane) {
     this.#host = host
     this.#membrane = membrane
-    this.standIns = new StandIns(membrane.journal)
+    this.globals = new SteadyGlobals(membrane.journal)
   }
 
   /** The journal has just stopped. What the template does from here on counts for nothing. */
@@ -77,7 +77,7 @@ export class Runs {
     journal.rewind(position)
     sections.beginRun()
     unproxied.rewind()
-    const outcome = withReader(this.#host.reads, () => this.standIns.during(() => attempt(run)))
+    const outcome = withReader(this.#host.reads, () => this.globals.during(() => attempt(run)))
     if (!journal.stop) unproxied.settle(false)
     journal.pause()
     classFields.restore()

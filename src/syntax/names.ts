@@ -2,7 +2,7 @@ import type { AnyNode, Identifier } from 'acorn'
 import { childrenOf, isFunction, walk } from './tree.js'
 
 /** A use of a variable. */
-export interface Use {
+export interface NameUse {
   node: Identifier
   parent: AnyNode
   /** Where the variable is declared. `undefined` if it comes from outside the tree. */
@@ -21,9 +21,9 @@ const BLOCKS = new Set([
 ])
 
 /** Finds the declaration of every name in a function or class. */
-export function resolveNames(tree: AnyNode): Map<AnyNode, Use> {
+export function resolveNames(tree: AnyNode): Map<AnyNode, NameUse> {
   const scopes = declarationsIn(tree)
-  const uses = new Map<AnyNode, Use>()
+  const uses = new Map<AnyNode, NameUse>()
   walk(tree, (node, path) => {
     const parent = path.at(-1)!
     if (node.type !== 'Identifier' || !isVariable(node, parent)) return

@@ -10,17 +10,17 @@ const STATEMENTS = [
 ]
 
 /** Gives the new text of a node, or `undefined` to keep its own, with its children printed. */
-export type Rule = (node: AnyNode) => string | undefined
+export type PrintRule = (node: AnyNode) => string | undefined
 
 /** Prints a tree with some nodes rewritten. Rules must keep each line where it is. */
 export class Printer {
   /** The author's text of each function or class that has changed, by its new text. */
   readonly originals = new Map<string, string>()
   readonly #source: string
-  readonly #rule: Rule
+  readonly #rule: PrintRule
   readonly #overrides = new Map<AnyNode, string>()
 
-  constructor(source: string, rule: Rule) {
+  constructor(source: string, rule: PrintRule) {
     this.#source = source
     this.#rule = rule
   }

@@ -23,7 +23,7 @@ export interface Site {
   readonly isGlobal: boolean
 }
 
-export interface Context {
+export interface RewriteContext {
   readonly printer: Printer
   readonly outline: Outline
   /** The names that may be globals of the app's. */

@@ -1,10 +1,10 @@
 import type { AnyNode, CallExpression, FunctionExpression } from 'acorn'
-import { resolveNames, targetsOf, type Use } from '../../syntax/names.js'
+import { resolveNames, targetsOf, type NameUse } from '../../syntax/names.js'
 import { isFunction, isName, keyOf, ownerOfThis, walk } from '../../syntax/tree.js'
 
 /** Tells the parts of a compiled template apart, and what the author's parts reach. */
 export class Outline {
-  readonly uses: ReadonlyMap<AnyNode, Use>
+  readonly uses: ReadonlyMap<AnyNode, NameUse>
   /** The names that the header or the template takes from outside. Any of them may be a global. */
   readonly freeNames = new Set<string>()
   readonly assignedNames = new Set<string>()

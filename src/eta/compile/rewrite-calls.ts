@@ -3,7 +3,7 @@
 import type { AnyNode, CallExpression, ChainExpression } from 'acorn'
 import { literalOf } from '../../syntax/literal-outline.js'
 import { keyOf, unwrap } from '../../syntax/tree.js'
-import { RUNTIME, SCOPE, SITES, TEMP, type Context } from './context.js'
+import { RUNTIME, SCOPE, SITES, TEMP, type RewriteContext } from './context.js'
 import { markTargets } from './rewrite-writes.js'
 
 const CHANGING = new Set(
@@ -25,7 +25,7 @@ function mayChange(call: CallExpression): boolean {
 /** Links of an optional chain that `rewriteChain` has tested for `null` already. */
 const tested = new WeakSet<AnyNode>()
 
-export function rewriteCall(context: Context, node: CallExpression): string | undefined {
+export function rewriteCall(context: RewriteContext, node: CallExpression): string | undefined {
   const { printer, sites } = context
   const spread = node.arguments.findIndex(({ type }) => type === 'SpreadElement')
   const literals = node.arguments.slice(0, spread < 0 ? undefined : spread).map(literalOf)
@@ -54,7 +54,10 @@ export function rewriteCall(context: Context, node: CallExpression): string | un
 }
 
 /** `a?.list.push(x)` cannot be taken apart as it stands, so its test for `null` is written out. */
-export function rewriteChain({ printer }: Context, node: ChainExpression): string | undefined {
+export function rewriteChain(
+  { printer }: RewriteContext,
+  node: ChainExpression,
+): string | undefined {
   let call: AnyNode | undefined = node.expression
   // A chain that ends in a property may be deleted or called, which needs more than its value.
   if (call.type !== 'CallExpression') return undefined
@@ -79,7 +82,7 @@ function optionalLink(node: AnyNode | undefined): AnyNode | undefined {
 }
 
 /** The receiver and the function, as two arguments. */
-function calleeOf({ printer, outline }: Context, callee: AnyNode): string | undefined {
+function calleeOf({ printer, outline }: RewriteContext, callee: AnyNode): string | undefined {
   if (callee.type === 'MemberExpression' && callee.object.type !== 'Super') {
     const access = printer.inner(callee, callee.object.end)
     return `${TEMP} = ${printer.print(callee.object)}, ${TEMP}${access}`

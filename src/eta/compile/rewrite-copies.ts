@@ -2,10 +2,13 @@
 
 import type { AnyNode, ObjectExpression } from 'acorn'
 import { childrenOf, contains, isFunction, keyOf } from '../../syntax/tree.js'
-import { RUNTIME, type Context } from './context.js'
+import { RUNTIME, type RewriteContext } from './context.js'
 
 /** The literal stays one, for its getters and its order. An arrow holds what each spread gave. */
-export function rewriteSpread({ printer }: Context, node: ObjectExpression): string | undefined {
+export function rewriteSpread(
+  { printer }: RewriteContext,
+  node: ObjectExpression,
+): string | undefined {
   if (!node.properties.some(({ type }) => type === 'SpreadElement')) return undefined
   if (contains(node, ({ type }) => type === 'YieldExpression' || type === 'AwaitExpression')) {
     return undefined
@@ -34,7 +37,7 @@ export function rewriteSpread({ printer }: Context, node: ObjectExpression): str
  * Has each rest pattern in a binding ask its source for the links. Returns the calls that must
  * follow the binding. `isAssignment` says that the pattern declares no variables.
  */
-function markRests(context: Context, node: AnyNode, isAssignment: boolean): string[] {
+function markRests(context: RewriteContext, node: AnyNode, isAssignment: boolean): string[] {
   if (node.type === 'AssignmentPattern') return markRests(context, node.left, isAssignment)
   if (node.type === 'Property') return markRests(context, node.value, isAssignment)
   if (!['ObjectPattern', 'ArrayPattern', 'RestElement'].includes(node.type)) return []
@@ -56,7 +59,7 @@ function markRests(context: Context, node: AnyNode, isAssignment: boolean): stri
 }
 
 /** For each node that binds a pattern. Returns its text, if it has to change as a whole. */
-export function rewriteRests(context: Context, node: AnyNode): string | undefined {
+export function rewriteRests(context: RewriteContext, node: AnyNode): string | undefined {
   const { printer } = context
   const callsOf = (patterns: (AnyNode | null | undefined)[], isAssignment = false): string =>
     patterns.flatMap((each) => (each ? markRests(context, each, isAssignment) : [])).join()

@@ -5,7 +5,7 @@ import { literalOf } from '../../syntax/literal-outline.js'
 import { targetsOf } from '../../syntax/names.js'
 import { keyOf, unwrap } from '../../syntax/tree.js'
 import { isOfEta } from './outline.js'
-import { RUNTIME, SITES, TEMP, type Context } from './context.js'
+import { RUNTIME, SITES, TEMP, type RewriteContext } from './context.js'
 
 function isMarkable(node: AnyNode): node is MemberExpression {
   if (node.type !== 'MemberExpression' || isOfEta(node)) return false
@@ -13,7 +13,11 @@ function isMarkable(node: AnyNode): node is MemberExpression {
 }
 
 /** For `=`, `+=`, `++` and `delete`. The mark comes after, since the right side may call a helper. */
-export function rewriteWrite(context: Context, node: AnyNode, left: AnyNode): string | undefined {
+export function rewriteWrite(
+  context: RewriteContext,
+  node: AnyNode,
+  left: AnyNode,
+): string | undefined {
   const { printer } = context
   const target = unwrap(left)
   if (target.type === 'ChainExpression') return markLastLink(context, target.expression)
@@ -29,7 +33,7 @@ export function rewriteWrite(context: Context, node: AnyNode, left: AnyNode): st
 }
 
 /** In `post.classes = []` as a statement, the template keeps no name for the literal. */
-export function markAssignedLiteral({ printer, sites }: Context, node: AnyNode): undefined {
+export function markAssignedLiteral({ printer, sites }: RewriteContext, node: AnyNode): undefined {
   if (node.type !== 'AssignmentExpression' || node.operator !== '=') return
   const literal = literalOf(node.right)
   if (!literal || !isMarkable(node.left) || node.left.object.type === 'Super') return
@@ -39,7 +43,7 @@ export function markAssignedLiteral({ printer, sites }: Context, node: AnyNode):
 }
 
 /** A pattern or a loop assigns where no call fits in, so its targets get a stand-in that reports. */
-export function markTargets({ printer }: Context, pattern: AnyNode): undefined {
+export function markTargets({ printer }: RewriteContext, pattern: AnyNode): undefined {
   for (const target of targetsOf(pattern).filter(isMarkable)) {
     if (target.object.type === 'Super') continue
     printer.set(target.object, `${RUNTIME}.target(${printer.print(target.object)})`)
@@ -48,6 +52,6 @@ export function markTargets({ printer }: Context, pattern: AnyNode): undefined {
 }
 
 /** `delete a?.b` */
-function markLastLink(context: Context, link: AnyNode): undefined {
+function markLastLink(context: RewriteContext, link: AnyNode): undefined {
   return isMarkable(link) && link.optional ? markTargets(context, link) : undefined
 }

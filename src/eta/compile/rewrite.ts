@@ -3,7 +3,7 @@ import { Printer } from '../../syntax/printer.js'
 import { isName } from '../../syntax/tree.js'
 import { isOfEta, type Outline } from './outline.js'
 import { rewriteCall, rewriteChain } from './rewrite-calls.js'
-import { RUNTIME, SCOPE, TEMP, type Context, type Site } from './context.js'
+import { RUNTIME, SCOPE, TEMP, type RewriteContext, type Site } from './context.js'
 import { rewriteRests, rewriteSpread } from './rewrite-copies.js'
 import { markAssignedLiteral, markTargets, rewriteWrite } from './rewrite-writes.js'
 
@@ -22,7 +22,7 @@ export function rewrite(
   globals: readonly string[],
 ): Rewritten {
   const printer = new Printer(source, (node) => rule(context, node))
-  const context: Context = { printer, outline, globals, sites: [], variables: [TEMP, SCOPE] }
+  const context: RewriteContext = { printer, outline, globals, sites: [], variables: [TEMP, SCOPE] }
   const body = printer.inner(tree.body)
   const { end } = tree.params.at(-1)!
   const code =
@@ -31,7 +31,7 @@ export function rewrite(
   return { code, sites: context.sites, originals: printer.originals }
 }
 
-function rule(context: Context, node: AnyNode): string | undefined {
+function rule(context: RewriteContext, node: AnyNode): string | undefined {
   const { printer, outline } = context
   if (node === outline.includeCall) return rewriteInclude(context, node)
   if (node === outline.finalLayoutCall) return rewriteLayout(context, node)
@@ -79,7 +79,7 @@ function isPrint({ operator, left, right }: AssignmentExpression): boolean {
 }
 
 /** `this.render(name, { ...it, ...data }, options)`. Early versions of Eta pass the data on as it is. */
-function rewriteInclude({ printer }: Context, call: CallExpression): string | undefined {
+function rewriteInclude({ printer }: RewriteContext, call: CallExpression): string | undefined {
   const [name, data, options] = call.arguments
   if (!name || !options || data?.type !== 'ObjectExpression') return undefined
   const [locals, own, more] = data.properties
@@ -89,7 +89,7 @@ function rewriteInclude({ printer }: Context, call: CallExpression): string | un
 }
 
 /** Early versions call `include`, which adds the options itself. */
-function rewriteLayout({ printer }: Context, call: CallExpression): string {
+function rewriteLayout({ printer }: RewriteContext, call: CallExpression): string {
   const args = call.arguments.map((arg) => printer.print(arg))
   if (isName(call.callee, 'include')) args.push('options')
   return `${RUNTIME}.layout(${args.join()})`

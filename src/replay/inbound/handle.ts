@@ -2,14 +2,14 @@ import { inspect, type InspectOptions } from 'node:util'
 import { LINKS } from '../../data/copy-links.js'
 import type { Entry } from '../../batching/entries.js'
 import { dataProperty, isObject } from '../../util/values.js'
-import type { Operation } from '../journal/log.js'
+import type { Action } from '../journal/log.js'
 import type { Literal } from '../../syntax/literal-outline.js'
 
 /** What the traps need of the membrane. Values are converted on their way in and out. */
 export interface HandleHost {
   toTemplate(value: unknown): unknown
   /** A step that only looks, with its result as the outside has it. */
-  look<D, R>(operation: Operation<object, D, R>, real: object, detail: D): R
+  look<D, R>(operation: Action<object, D, R>, real: object, detail: D): R
   get(entry: Entry, key: PropertyKey, isCopy: boolean): unknown
   readonly calls: HandleCalls
   describeProperty(real: object, key: PropertyKey): PropertyDescriptor | undefined

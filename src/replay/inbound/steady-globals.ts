@@ -1,7 +1,7 @@
 import type { AnyFunction } from '../../util/values.js'
 import type { Journal } from '../journal/journal.js'
 
-let active: StandIns | undefined
+let active: SteadyGlobals | undefined
 /** While `Date` is replaced: both classes, and whether the real one is shown for the moment. */
 let dates: { real: DateConstructor; standIn: object; isReal: boolean } | undefined
 
@@ -28,7 +28,7 @@ export function dateFor(side: 'real' | 'standIn', type: object): object {
  * Replaces globals while a synchronous run lasts. Outside code gets real answers from the
  * replacements, and so does whoever keeps one.
  */
-export class StandIns {
+export class SteadyGlobals {
   /** `Date`, `Math.random`, `performance.now` and `crypto.randomUUID` answer alike in every run. */
   isSteady = false
   /** Gives the text of a function as its author wrote it, if the library has rewritten it. */
@@ -92,7 +92,7 @@ function standInFor(real: object, make: (real: never) => object): object {
   return standIns.get(real)!
 }
 
-function activate(next: StandIns | undefined): void {
+function activate(next: SteadyGlobals | undefined): void {
   active = next
 }
 

@@ -5,7 +5,7 @@ import type { Journal } from '../journal/journal.js'
 /** How many are compared around each outside call. */
 const WATCHED = 8
 
-class Held {
+class Tracked {
   /** As the template first met it, and as it is now for all that the render knows. */
   readonly first: unknown
   known: unknown
@@ -27,7 +27,7 @@ class Held {
   }
 }
 
-function setState({ object }: Held, [state]: unknown[]): void {
+function setState({ object }: Tracked, [state]: unknown[]): void {
   if (Object.is(stateOf(object), state)) return
   if (object instanceof Date) object.setTime(state as number)
   else Reflect.set(object, 'lastIndex', state)
@@ -40,8 +40,8 @@ function setState({ object }: Held, [state]: unknown[]): void {
  */
 export class Unproxied {
   readonly #journal: Journal
-  readonly #all = new Map<object, Held>()
-  readonly #watched: Held[] = []
+  readonly #all = new Map<object, Tracked>()
+  readonly #watched: Tracked[] = []
   #calls = 0
   /** One entry for each change. */
   readonly #changed: object[] = []
@@ -64,7 +64,7 @@ export class Unproxied {
 
   /** The template gets this value from outside. */
   hold(object: object): void {
-    if (!this.#all.has(object)) this.#all.set(object, new Held(object))
+    if (!this.#all.has(object)) this.#all.set(object, new Tracked(object))
     this.touch(object)
   }
 
@@ -158,7 +158,7 @@ export class Unproxied {
     if (this.#journal.isLive) for (const held of this.#watched) this.#account(held)
   }
 
-  #account(held: Held): void {
+  #account(held: Tracked): void {
     if (!held.isChanged) return
     // Unwatched while outside code ran, it may be that code's change, which no run repeats.
     if (!held.canRewind || (held.leftAt >= 0 && held.leftAt < this.#calls)) {

@@ -8,7 +8,7 @@ interface Reading {
  * What clocks and sources of chance said, by the place in the journal. These are no steps: a
  * library that asks the time only while it fills a cache must not make the next run depart.
  */
-export class Readings {
+export class ClockReadings {
   next = 0
   readonly #all: Reading[] = []
 

@@ -1,7 +1,7 @@
 import { abandon } from '../../util/values.js'
-import { Log, type Operation } from './log.js'
-import { Readings } from './clock-readings.js'
-import { Reborn } from './replacements.js'
+import { Log, type Action } from './log.js'
+import { ClockReadings } from './clock-readings.js'
+import { Replacements } from './replacements.js'
 
 /** The result of a step that has not finished, or that a miss interrupted. */
 const OPEN = Symbol('open')
@@ -53,11 +53,11 @@ export class Journal {
   traces = 0
   readonly #host: JournalHost
   #log = new Log()
-  #readings = new Readings()
+  #readings = new ClockReadings()
   #current = -1
   #visit = new Visit(-1)
   #taken = 0
-  readonly #reborn = new Reborn()
+  readonly #replacements = new Replacements()
 
   constructor(host: JournalHost) {
     this.#host = host
@@ -87,7 +87,7 @@ export class Journal {
     this.isRunning = true
     this.outside = false
     this.stop = undefined
-    this.#reborn.clear()
+    this.#replacements.clear()
   }
 
   /** Checks that a finished run took every recorded step. */
@@ -120,11 +120,11 @@ export class Journal {
   forget(): void {
     this.stop = undefined
     this.#log = new Log()
-    this.#readings = new Readings()
-    this.#reborn.clear()
+    this.#readings = new ClockReadings()
+    this.#replacements.clear()
   }
 
-  step<S, D, R>(operation: Operation<S, D, R>, subject: S, detail: D): R {
+  step<S, D, R>(operation: Action<S, D, R>, subject: S, detail: D): R {
     if (this.outside) return operation(subject, detail)
     if (this.stop) throw this.stop
     const at = this.position++
@@ -136,7 +136,7 @@ export class Journal {
 
   /** Lets the outside, in the middle of a step, run something on the template's side. */
   visit<S, R>(
-    operation: Operation<S, unknown[], R>,
+    operation: Action<S, unknown[], R>,
     subject: S,
     detail: unknown[],
     onlyLooks: boolean = false,
@@ -150,7 +150,9 @@ export class Journal {
       log.append(operation, subject, detail, this.#visit)
     } else {
       if (log.operation(at) !== operation || log.subject(at) !== subject) this.#depart(at)
-      ;(log.detail(at) as unknown[]).forEach((old, index) => this.#reborn.pair(old, detail[index]))
+      ;(log.detail(at) as unknown[]).forEach((old, index) =>
+        this.#replacements.pair(old, detail[index]),
+      )
       log.replace(at, subject, detail)
     }
     this.outside = false
@@ -166,7 +168,7 @@ export class Journal {
    * attempt made here. `detailOf` may bring their details up to date.
    */
   revisit<S>(
-    operation: Operation<S, unknown[]>,
+    operation: Action<S, unknown[]>,
     detailOf?: (subject: S, recorded: unknown[]) => unknown[],
   ): void {
     const log = this.#log
@@ -187,7 +189,7 @@ export class Journal {
     }
   }
 
-  #perform<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
+  #perform<S, D, R>(at: number, operation: Action<S, D, R>, subject: S, detail: D): R {
     const outer = this.#current
     let result: R
     this.#current = at
@@ -214,14 +216,14 @@ export class Journal {
     this.#log.setResult(at, result)
   }
 
-  #replay<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
+  #replay<S, D, R>(at: number, operation: Action<S, D, R>, subject: S, detail: D): R {
     const log = this.#log
     const recorded = log.result(at)
     if (log.operation(at) !== operation) this.#depart(at)
     if (log.subject(at) !== subject) return this.#redo(at, operation, subject, detail)
     if (
       log.detail(at) !== detail &&
-      !this.#reborn.matches(log.detail(at), detail, { result: recorded })
+      !this.#replacements.matches(log.detail(at), detail, { result: recorded })
     ) {
       this.#depart(at)
     }
@@ -231,15 +233,15 @@ export class Journal {
     return recorded as R
   }
 
-  #redo<S, D, R>(at: number, operation: Operation<S, D, R>, subject: S, detail: D): R {
+  #redo<S, D, R>(at: number, operation: Action<S, D, R>, subject: S, detail: D): R {
     const log = this.#log
-    const isReborn = this.#reborn.is(log.subject(at), subject)
-    if (!isReborn || !this.#reborn.matches(log.detail(at), detail)) this.#depart(at)
+    const isReborn = this.#replacements.is(log.subject(at), subject)
+    if (!isReborn || !this.#replacements.matches(log.detail(at), detail)) this.#depart(at)
     const old = log.result(at)
     log.replace(at, subject, detail)
     log.setResult(at, OPEN)
     const result = this.#perform(at, operation, subject, detail)
-    this.#reborn.pair(old, result)
+    this.#replacements.pair(old, result)
     return result
   }
 
@@ -252,7 +254,7 @@ export class Journal {
       this.position++
       this.traces++
       try {
-        ;(log.operation(at) as Operation)(log.subject(at), log.detail(at))
+        ;(log.operation(at) as Action)(log.subject(at), log.detail(at))
       } catch {
         // The outside met this error the first time. What it made of it is the step's result.
         if (this.stop) throw this.stop

@@ -1,5 +1,5 @@
 /** Does one thing to the outside. The function itself tells one kind of step from another. */
-export type Operation<S = unknown, D = unknown, R = unknown> = (subject: S, detail: D) => R
+export type Action<S = unknown, D = unknown, R = unknown> = (subject: S, detail: D) => R
 
 const WIDTH = 4
 const CHUNK_BITS = 11

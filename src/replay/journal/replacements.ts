@@ -8,7 +8,7 @@ import { hasHiddenState } from '../../data/snapshot.js'
  * new objects, such as a form builder. Those are *reborn*: the journal performs the steps on them
  * again too, since the new object has seen none of them.
  */
-export class Reborn {
+export class Replacements {
   readonly #fresh = new Map<unknown, unknown>()
 
   clear(): void {

@@ -58,7 +58,7 @@ export class Callbacks {
   }
 
   /** What the outside gets for a template's function. */
-  standIn(twin: Twin, first: object): object {
+  wrap(twin: Twin, first: object): object {
     let isAlone: boolean | undefined
     return new Proxy(first, {
       get: (_, key) => {

@@ -1,7 +1,7 @@
 import { types } from 'node:util'
 import { describe } from '../../diagnostics/errors.js'
 import { Picture } from '../../data/snapshot.js'
-import type { Contents, Side, Twin, TwinHost } from './twin.js'
+import type { Contents, TwinSide, Twin, TwinHost } from './twin.js'
 
 /** A picture of an instance, and of each object below it. */
 type Album = Map<object, Picture>
@@ -39,7 +39,7 @@ export class Instance implements Contents {
     return this.#twin.inside !== this.#twin.outside
   }
 
-  isChanged(side: Side): boolean {
+  isChanged(side: TwinSide): boolean {
     if (side === 'inside' && this.#isRemade) return !this.#pairUp(false)
     for (const picture of this.#album.values()) if (!picture.isCurrent) return true
     return false
@@ -75,7 +75,7 @@ export class Instance implements Contents {
     }
   }
 
-  loseTrack(side: Side): boolean {
+  loseTrack(side: TwinSide): boolean {
     if (this.#isRemade) return side === 'inside' || this.#changed().some(this.#isPaired, this)
     for (const { object } of this.#changed()) this.#lost.add(object)
     this.#keep(this.#take(this.#twin.outside))

@@ -11,7 +11,7 @@ const write: Turn = (inside, key, [value]) => Reflect.set(inside, key as Propert
  * A class that a template defines is new in each run, and its methods see that run's variables. So
  * the outside gets a copy of an instance's properties, whose methods call those of the current run.
  */
-export class Facades {
+export class OwnClasses {
   readonly #callbacks: Callbacks
   /** Tells whether a template defines a function. Only a renderer that reads its templates can. */
   isAuthored: (fn: object) => boolean = () => false

@@ -1,7 +1,7 @@
 import { linksOf } from '../../data/copy-links.js'
 import { isSame, ownKeys, setOwn, type Shape } from '../../data/shapes.js'
 import { hasGetters, isObject, type AnyFunction } from '../../util/values.js'
-import type { Contents, Side, Twin, TwinHost } from './twin.js'
+import type { Contents, TwinSide, Twin, TwinHost } from './twin.js'
 
 /** A change that has the same effect on each side, given that side's values. */
 export type Edit = (target: object, values: unknown[]) => unknown
@@ -57,7 +57,7 @@ class Snapshot {
 function hold(): void {}
 
 /** The contents of a twin whose outside is a copy: of an array, a plain object, a Map and their kin. */
-export class Data implements Contents {
+export class PlainData implements Contents {
   readonly #host: TwinHost
   readonly #twin: Twin
   readonly #shape: Shape
@@ -77,7 +77,7 @@ export class Data implements Contents {
     return this.#inside.length + 1
   }
 
-  isChanged(side: Side): boolean {
+  isChanged(side: TwinSide): boolean {
     const snapshot = side === 'inside' ? this.#inside : this.#outside
     return !isSame(this.#shape.read(this.#twin[side]), snapshot.list)
   }

@@ -1,7 +1,7 @@
 import { dataProperty } from '../../util/values.js'
 import type { TwinHost } from './twin.js'
 
-type Access = (
+type Accessor = (
   trap: 'get' | 'set' | 'has' | 'defineProperty' | 'deleteProperty' | 'ownKeys',
   ...args: unknown[]
 ) => unknown
@@ -12,9 +12,9 @@ type Access = (
  * instead, which fetches only what the helper touches, through a callback.
  */
 export class Receivers {
-  readonly #accessors = new WeakMap<object, Access>()
-  readonly #views = new WeakMap<Access, object>()
-  #owners: WeakMap<object, { data: object; access: Access }> | undefined
+  readonly #accessors = new WeakMap<object, Accessor>()
+  readonly #views = new WeakMap<Accessor, object>()
+  #owners: WeakMap<object, { data: object; access: Accessor }> | undefined
 
   viewOf(data: object, host: TwinHost & { disown(value: unknown): unknown }): object {
     let own = this.#accessors.get(data)
@@ -22,7 +22,7 @@ export class Receivers {
       own = (trap, ...args) => Reflect.apply(Reflect[trap], undefined, [data, ...args])
       this.#accessors.set(data, own)
     }
-    const access = host.toOutside(own) as Access
+    const access = host.toOutside(own) as Accessor
     const view =
       this.#views.get(access) ??
       createView(Object.getPrototypeOf(data) as object, (trap, ...args) => {
@@ -44,7 +44,7 @@ export class Receivers {
   }
 }
 
-function createView(prototype: object, access: Access): object {
+function createView(prototype: object, access: Accessor): object {
   const view: object = new Proxy(Object.create(prototype) as object, {
     get: (_, key) => access('get', key),
     set: (_, key, value, receiver: object) =>

@@ -14,7 +14,7 @@ export interface TwinHost {
   refuse(problem: string): never
 }
 
-export type Side = 'inside' | 'outside'
+export type TwinSide = 'inside' | 'outside'
 
 /** Something that the template made, and what the outside was given for it. */
 export class Twin {
@@ -51,7 +51,7 @@ export interface Contents {
   /** What a comparison costs, children aside. */
   readonly size: number
   /** Whether a side differs from what it held when both were last in step. */
-  isChanged(side: Side): boolean
+  isChanged(side: TwinSide): boolean
   /** A look at the outside that takes constant time, and finds most changes to a list. */
   isResized(): boolean
   /** Brings the outside in step, by steps that a later run must repeat. */
@@ -62,5 +62,5 @@ export interface Contents {
   /** Takes back what a call did that a miss interrupted. */
   undo(): void
   /** A side changed at an unknown time. Returns whether a page may have come out wrong. */
-  loseTrack(side: Side): boolean
+  loseTrack(side: TwinSide): boolean
 }

@@ -2,8 +2,8 @@ import { properties, shapeOf, type Shape } from '../../data/shapes.js'
 import { getterOf, isObject, ownValue } from '../../util/values.js'
 import type { Sections } from '../sections/sections.js'
 import { Callbacks, type CallbackHost } from './callbacks.js'
-import { assign, Data, methodEdits, remove, type Edit } from './plain-data.js'
-import { Facades } from './own-classes.js'
+import { assign, PlainData, methodEdits, remove, type Edit } from './plain-data.js'
+import { OwnClasses } from './own-classes.js'
 import { Counterparts, Instance } from './instances.js'
 import { Twin, type TwinHost } from './twin.js'
 import { Watch } from './watch.js'
@@ -25,7 +25,7 @@ export class Twins {
   uses = 0
   readonly watch: Watch
   readonly callbacks: Callbacks
-  readonly facades: Facades
+  readonly ownClasses: OwnClasses
   readonly #host: TwinHost
   readonly #sections: Sections
   readonly #byOutside = new Map<unknown, Twin>()
@@ -43,7 +43,7 @@ export class Twins {
       carryIn: (twin, change) => this.use(twin).contents!.carryIn(change),
     })
     this.callbacks = new Callbacks(host, this)
-    this.facades = new Facades(this.callbacks)
+    this.ownClasses = new OwnClasses(this.callbacks)
   }
 
   get count(): number {
@@ -105,7 +105,7 @@ export class Twins {
       this.#register(twin, literal)
       this.#returned.set(twin, shape.read(literal))
     }
-    const data = new Data(this.#host, twin, shape)
+    const data = new PlainData(this.#host, twin, shape)
     twin.contents = data
     this.#bind(twin, shape.create(literal))
     data.takeIn(this.#returned.get(twin)!)
@@ -117,7 +117,7 @@ export class Twins {
   willChange(twin: Twin, method: unknown): void {
     const { journal } = this.#host
     if (methodEdits.has(method)) return
-    if (!(twin.contents instanceof Data) || !journal.isRunning || !journal.isLive) return
+    if (!(twin.contents instanceof PlainData) || !journal.isRunning || !journal.isLive) return
     if (this.watch.isOverdue(twin, 'inside')) this.watch.isPending(twin, 'inside')
   }
 
@@ -170,7 +170,7 @@ export class Twins {
       // Nothing reads what a settled section made.
       if (this.watch.isOverdue(twin, 'outside') && this.#sections.isSettled(twin.section)) continue
       if (twin.inside === twin.outside && !this.watch.isOverdue(twin, 'outside')) continue
-      if (twin.contents instanceof Data && twin.contents.settleGetters()) continue
+      if (twin.contents instanceof PlainData && twin.contents.settleGetters()) continue
       if (this.watch.isPending(twin, 'outside')) twin.contents!.undo()
     }
   }
@@ -185,7 +185,7 @@ export class Twins {
     // What a stopped run still does, as in a `finally`, must not get out.
     if (journal.stop && journal.isRunning) throw journal.stop
     if (!contents || journal.stop) return
-    if (edit && contents instanceof Data && Object.isExtensible(twin.outside)) {
+    if (edit && contents instanceof PlainData && Object.isExtensible(twin.outside)) {
       return this.#move(twin, edit, values)
     }
     if (twin.inside !== twin.outside && journal.isRunning) this.watch.isPending(twin, 'outside')
@@ -195,25 +195,25 @@ export class Twins {
 
   #move(twin: Twin, edit?: Edit, values: unknown[] = []): void {
     twin.isMoving = true
-    if (edit) (twin.contents as Data).edit(edit, values)
+    if (edit) (twin.contents as PlainData).edit(edit, values)
     else twin.contents?.carryOut()
     twin.isMoving = false
   }
 
   #kindOf(value: object): Kind {
     if (typeof value === 'function') return 'function'
-    return shapeOf(value) ?? (this.facades.isOwn(value) ? 'own instance' : 'instance')
+    return shapeOf(value) ?? (this.ownClasses.isOwn(value) ? 'own instance' : 'instance')
   }
 
   #create(twin: Twin, kind: Kind, value: object): void {
-    if (kind === 'function') return this.#register(twin, this.callbacks.standIn(twin, value))
+    if (kind === 'function') return this.#register(twin, this.callbacks.wrap(twin, value))
     if (kind === 'instance') {
       twin.contents = new Instance(this.#host, twin, this.#counterparts)
       return this.#register(twin, value)
     }
     const isOwn = kind === 'own instance'
-    twin.contents = new Data(this.#host, twin, isOwn ? properties : kind)
-    this.#register(twin, isOwn ? this.facades.create(value) : kind.create(value))
+    twin.contents = new PlainData(this.#host, twin, isOwn ? properties : kind)
+    this.#register(twin, isOwn ? this.ownClasses.create(value) : kind.create(value))
   }
 
   #register(twin: Twin, outside: object): void {

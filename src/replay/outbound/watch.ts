@@ -1,5 +1,5 @@
 import { describe } from '../../diagnostics/errors.js'
-import type { Side, Twin, TwinHost } from './twin.js'
+import type { TwinSide, Twin, TwinHost } from './twin.js'
 
 /** How many twins are watched for one helper or container, and in all. */
 const PER_TAKER = 8
@@ -172,7 +172,7 @@ export class Watch {
   }
 
   /** Whether a side has a change that is not carried over yet. One that comes too late is refused. */
-  isPending(twin: Twin, side: Side): boolean {
+  isPending(twin: Twin, side: TwinSide): boolean {
     if (twin.isMoving || !twin.contents!.isChanged(side)) return false
     if (!this.isOverdue(twin, side)) return true
     this.#lose(twin, side)
@@ -207,7 +207,7 @@ export class Watch {
   }
 
   /** Carries over what has changed on one side, in a twin and below it. Returns the cost. */
-  #compare(twin: Twin, side: Side, next: number, pass: number): number {
+  #compare(twin: Twin, side: TwinSide, next: number, pass: number): number {
     if (twin.pass === pass || twin.isMoving) return 0
     twin.pass = pass
     const contents = twin.contents!
@@ -224,7 +224,7 @@ export class Watch {
     return cost
   }
 
-  #carry(twin: Twin, side: Side): void {
+  #carry(twin: Twin, side: TwinSide): void {
     const { journal } = this.#host
     const contents = twin.contents!
     // Carrying writes over the other side, and with it over any change that was missed there.
@@ -243,17 +243,17 @@ export class Watch {
   }
 
   /** If a side is unchanged now, nothing was missed while it was not watched. */
-  #catchUp(twin: Twin, side: Side): void {
+  #catchUp(twin: Twin, side: TwinSide): void {
     if (!this.isOverdue(twin, side) || twin.contents!.isChanged(side)) return
     if (side === 'inside') twin.insideSeen = this.#outs
     else twin.outsideSeen = this.#ins
   }
 
-  isOverdue(twin: Twin, side: Side): boolean {
+  isOverdue(twin: Twin, side: TwinSide): boolean {
     return side === 'inside' ? twin.insideSeen < this.#outs : twin.outsideSeen < this.#ins
   }
 
-  #lose(twin: Twin, side: Side): void {
+  #lose(twin: Twin, side: TwinSide): void {
     if (!twin.contents!.loseTrack(side)) return
     const { taker } = twin
     const name = typeof taker === 'function' && taker.name ? `${taker.name}()` : 'outside code'

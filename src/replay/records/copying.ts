@@ -4,9 +4,9 @@ import {
   LINKS,
   linksOf,
   unlink,
-  type Link,
+  type CopyLink,
   type Linked,
-  type Links,
+  type CopyLinks,
 } from '../../data/copy-links.js'
 import { fieldsOf, type Field } from '../../fields/fields.js'
 import { isSame, listProperties, merge, ownKeys, properties } from '../../data/shapes.js'
@@ -22,14 +22,14 @@ export interface Loader {
 }
 
 /** What goes into a copy, in order: an object from `Copying.source`, or a key that is written out. */
-export type Part = unknown
+export type CopyPart = unknown
 
 const isListed = Object.prototype.propertyIsEnumerable
 
-function linksOfRecord(real: object, classFields: ClassFields): Links | undefined {
+function linksOfRecord(real: object, classFields: ClassFields): CopyLinks | undefined {
   const fields = fieldsOf(real)
   if (!fields) return linksOf(real)
-  const links = new Map<string, Link>()
+  const links = new Map<string, CopyLink>()
   for (const name of fields.keys()) {
     const value: unknown = isListed.call(real, name)
       ? Reflect.get(real, name)
@@ -66,7 +66,7 @@ export class Copying {
     const membrane = this.#membrane
     if (!fieldsOf(real) && !Object.hasOwn(real, LINKS)) return undefined
     this.#copied.add(real)
-    const links = new Map<string, Link>()
+    const links = new Map<string, CopyLink>()
     for (const [name, { record, kind, value }] of membrane.look(this.#links, real, undefined) ??
       []) {
       const proxy = membrane.toTemplate(record) as object
@@ -107,8 +107,8 @@ export class Copying {
   }
 
   /** Links a copy that has the data of its parts. */
-  finish<T extends object>(copy: T, parts: readonly Part[]): T {
-    let links: Map<string, Link> | undefined
+  finish<T extends object>(copy: T, parts: readonly CopyPart[]): T {
+    let links: Map<string, CopyLink> | undefined
     /** Names whose value in the copy came from an earlier record. The last record wins. */
     let outdated: Set<string> | undefined
     for (const part of parts) {
@@ -190,7 +190,7 @@ export class Copying {
     return hasGetters || this.#membrane.classFields.hasSwapped(real) ? undefined : readSpread(real)
   }
 
-  readonly #links = (real: object): Links | undefined =>
+  readonly #links = (real: object): CopyLinks | undefined =>
     linksOfRecord(real, this.#membrane.classFields)
 }
 

@@ -9,7 +9,7 @@ import {
 import type { Field } from '../../fields/fields.js'
 import { handleOf, realOf } from '../inbound/handle.js'
 
-interface Place {
+interface FailurePlace {
   model: string
   prelude: string
   template: string | undefined
@@ -18,7 +18,7 @@ interface Place {
 
 /** A template gets a failed batch's own error. Only if that leaves the render is it wrapped. */
 export class Failures {
-  readonly #places = new Map<unknown, Place>()
+  readonly #places = new Map<unknown, FailurePlace>()
 
   /** Notes an error that is about to be thrown at a read. Returns whether a template may catch it. */
   note(

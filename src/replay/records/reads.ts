@@ -1,11 +1,11 @@
 import type { Reader } from '../../fields/accessors.js'
 import type { BatchRequest } from '../../batching/batch.js'
-import type { Link } from '../../data/copy-links.js'
+import type { CopyLink } from '../../data/copy-links.js'
 import { MISSING } from '../../batching/entries.js'
 import { MissingKeyError, type Line } from '../../diagnostics/errors.js'
 import { fieldsOf, labelOf, type Field } from '../../fields/fields.js'
 import { findPreloaded } from '../../fields/preloaded.js'
-import { settled, type Registry } from '../../batching/registry.js'
+import { settled, type CoreRegistry } from '../../batching/registry.js'
 import { Failure } from '../../batching/results.js'
 import { copyData } from '../../data/shapes.js'
 import type { Slot } from '../../batching/slot.js'
@@ -24,7 +24,7 @@ import {
 /** What reads need of their render. */
 interface ReadHost extends MembraneHost {
   readonly membrane: Membrane
-  readonly registry: Registry
+  readonly registry: CoreRegistry
   readonly request: BatchRequest
   readonly template: string | undefined
   readonly locate: (() => Line | undefined) | undefined
@@ -67,7 +67,7 @@ export class Reads implements Reader {
     return kept?.stamp === this.#host.registry.stamp ? kept.value : undefined
   }
 
-  follow({ record, kind, value }: Link, name: string, isInert: boolean): unknown {
+  follow({ record, kind, value }: CopyLink, name: string, isInert: boolean): unknown {
     const { journal, membrane, hints } = this.#host
     const real = realOf(record) as object
     const field = fieldsOf(real)!.get(name)!
