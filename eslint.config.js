@@ -2,9 +2,21 @@ import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
 import tseslint from 'typescript-eslint'
 
-/** Imports point one way, toward the core. */
-function layer(folder, forbidden) {
-  const regex = `^(\\.\\./)*(${forbidden.join('|')})(/|$)`
+/** What each folder may import beside itself. Imports point one way, down this list. */
+const CORE = ['batching', 'fields', 'data', 'diagnostics', 'syntax', 'util']
+const LAYERS = {
+  express: CORE,
+  objection: [...CORE, 'objection', 'knex'],
+  eta: [...CORE, 'replay/contract', 'caching', 'eta'],
+  replay: CORE,
+  caching: CORE,
+  lookahead: CORE,
+  ...Object.fromEntries(CORE.map((folder, i) => [folder, CORE.slice(i + 1)])),
+}
+const PARTS = ['api', 'entry', 'knex', ...Object.keys(LAYERS)]
+
+function layer([folder, allowed]) {
+  const regex = `^(?!(\\.\\./)*(${[...allowed, '!'].join('|')})\\b)(\\.\\./)*(${PARTS.join('|')})(/|$)`
   return {
     files: [`src/${folder}/**`],
     rules: { 'no-restricted-imports': ['error', { patterns: [{ regex }] }] },
@@ -48,10 +60,5 @@ export default defineConfig(
     languageOptions: { sourceType: 'commonjs' },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
-  layer('syntax', ['api', 'core', 'replay', 'objection', 'knex', 'eta', 'express']),
-  layer('core', ['api', 'syntax', 'replay', 'objection', 'knex', 'eta', 'express']),
-  layer('replay', ['api', 'objection', 'knex', 'eta', 'express']),
-  layer('objection', ['api', 'replay', 'eta', 'express']),
-  layer('eta', ['api', 'objection', 'knex', 'express']),
-  layer('express', ['api', 'replay', 'objection', 'knex', 'eta']),
+  Object.entries(LAYERS).map(layer),
 )

@@ -2,15 +2,31 @@ import { describe, PreludeError } from '../diagnostics/errors.js'
 import { abandon, isThenable } from '../util/values.js'
 import { realOf } from '../replay/inbound/handle.js'
 import type { Render } from '../replay/render.js'
+import type { Renderer } from '../replay/contract.js'
 
-/** Runs a function as a template. Nothing has parsed it, so it may do anything that one can. */
+/** Nothing has parsed a function, so it may do anything that a template can. */
+const unparsed: Renderer = {
+  globals: new Set(),
+  isOrdinary: false,
+  usesClock: true,
+  hasRewritten: false,
+  hasOwnFields: false,
+  sourceOf: (text) => text,
+  isAuthored: () => false,
+  mayTalk: () => true,
+}
+
+/** Handlebars reads nothing but own properties, and neither do Nunjucks's filters. */
+const otherEngine: Renderer = { ...unparsed, hasOwnFields: true }
+
+/** Runs a function as a template. */
 export function runFunction<L extends object, T>(
   render: Render,
   locals: object,
   fn: (locals: L) => T,
+  renderer: Renderer = unparsed,
 ): Promise<T> {
-  render.runs.globals.isSteady = true
-  return render.complete(locals, (data) => {
+  return render.complete(renderer, locals, (data) => {
     // `fn` may reach real records through its closure.
     render.membrane.classFields.uncover()
     return fn(data as L)
@@ -23,9 +39,7 @@ export function runRenderer(
   locals: object,
   draw: (locals: object) => unknown,
 ): Promise<string> {
-  // Handlebars reads nothing but own properties, and neither do Nunjucks's filters.
-  render.hasOwnFields = true
-  return runFunction(render, locals, (data) => {
+  const drawText = (data: object): string => {
     const page = realOf(draw(data))
     if (typeof page === 'string') return page
     if (isThenable(page)) {
@@ -34,7 +48,8 @@ export function runRenderer(
     }
     // An engine may swallow the stop of a miss, and return anything.
     throw render.journal.stop ?? notText(render, describe(page))
-  })
+  }
+  return runFunction(render, locals, drawText, otherEngine)
 }
 
 function notText({ template }: Render, what: string): PreludeError {

@@ -1,18 +1,18 @@
 import { performance } from 'node:perf_hooks'
 import { setImmediate } from 'node:timers/promises'
 import { callBatchFn } from './batch-function.js'
-import type { Collections } from './collections.js'
 import type { Collection, Entry } from './entries.js'
 import { PreludeError } from '../diagnostics/errors.js'
-import { labelOf, orm, type Access, type BatchTools, type Field } from '../fields/fields.js'
-import type { Guessed, Guesser } from './guesser.js'
+import { labelOf, orm, type BatchTools } from '../fields/fields.js'
+import type { Guessed } from './guesser.js'
 import { argsKey } from '../fields/keys.js'
 import type { Limits, Request } from './limits.js'
 import type { BatchReport } from '../diagnostics/report.js'
 import { Failure } from './results.js'
-import { copyData } from '../data/shapes.js'
+import { copyData } from '../data/copy.js'
 import type { Slot } from './slot.js'
 import type { Class } from '../util/values.js'
+import type { CoreRegistry } from './registry.js'
 
 /** Synchronous drivers never yield, so a long chain of batches would starve other requests. */
 const YIELD_EVERY = 64
@@ -24,16 +24,6 @@ export interface BatchRequest extends Request {
   readonly log?: { readonly start: number; readonly batches: BatchReport[] }
 }
 
-/** What a batch needs of its registry. */
-export interface BatchHost {
-  readonly access: Access
-  readonly limits: Limits
-  readonly collections: Collections
-  readonly guesser: Guesser | undefined
-  openReport(field: Field, size: number, parent: number | undefined, by: BatchRequest): BatchReport
-  loadAll(records: object[], name: string, args: unknown[], from: BatchRequest): Promise<unknown[]>
-}
-
 /** One load of a slot for many records. It takes more records until it starts, a tick later. */
 export class BatchJob {
   readonly members: Entry[] = []
@@ -43,7 +33,7 @@ export class BatchJob {
   readonly done: Promise<void>
   started = false
   readonly #waitsFor = new Set<BatchJob>()
-  readonly #host: BatchHost
+  readonly #registry: CoreRegistry
   readonly #limits: Limits
   readonly #request: BatchRequest
   readonly #home: Collection
@@ -56,15 +46,15 @@ export class BatchJob {
 
   /** `home` is the collection of the record that asked. */
   constructor(
-    host: BatchHost,
+    registry: CoreRegistry,
     readonly slot: Slot,
     args: readonly unknown[],
     request: BatchRequest,
     home: Collection,
   ) {
-    const count = host.limits.countBatch(slot.field, request)
-    this.#host = host
-    this.#limits = host.limits
+    const count = registry.limits.countBatch(slot.field, request)
+    this.#registry = registry
+    this.#limits = registry.limits
     this.#request = request
     this.#home = home
     const snapshot = args.length > 0 ? copyData(args) : args
@@ -121,12 +111,12 @@ export class BatchJob {
     this.started = true
     this.#records = this.members.map(({ object }) => object)
     if (this.slot.argsKey !== '') return
-    this.#guess = this.#host.guesser?.claim(this.slot.field, this.#records, this.#request)
+    this.#guess = this.#registry.guesser?.claim(this.slot.field, this.#records, this.#request)
     this.#report = this.#guess?.report
   }
 
   async #load(given: readonly unknown[], snapshot: readonly unknown[]): Promise<void> {
-    const host = this.#host
+    const registry = this.#registry
     const limits = this.#limits
     const request = this.#request
     const { field } = this.slot
@@ -135,20 +125,25 @@ export class BatchJob {
     this.#start()
     if (this.#guess) {
       limits.check()
-      await host.guesser!.waitFor(this.#guess)
+      await registry.guesser!.waitFor(this.#guess)
       limits.check()
       if (this.takeGuess()) return
       this.#guess = undefined
     }
     const parent = request.from ? request.from.#report!.id : this.#home.batch
-    const report = (this.#report = host.openReport(field, this.#records.length, parent, request))
+    const report = (this.#report = registry.openReport(
+      field,
+      this.#records.length,
+      parent,
+      request,
+    ))
     const toolsFor = (records: object[], owner: Class): Omit<BatchTools, 'signal'> => ({
       args,
-      context: host.access.context,
-      query: (model) => orm.query(model, owner, host.access),
+      context: registry.access.context,
+      query: (model) => orm.query(model, owner, registry.access),
       load: (name, ...rest) => {
         this.#hasLoaded = true
-        return host.loadAll(records.slice(), name, rest, { ...request, from: this })
+        return registry.loadAll(records.slice(), name, rest, { ...request, from: this })
       },
     })
     this.#end(await callBatchFn(field, this.#records, { limits, report, toolsFor }))
@@ -157,7 +152,7 @@ export class BatchJob {
   #end(values: unknown[]): void {
     const { slot, members, present } = this
     const { field } = slot
-    const { collections, guesser } = this.#host
+    const { collections, guesser } = this.#registry
     const report = this.#report!
     this.#hasEnded = true
     members.forEach((entry, index) => {

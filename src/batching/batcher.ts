@@ -1,20 +1,18 @@
-import { BatchJob, type BatchHost, type BatchRequest } from './batch.js'
+import { BatchJob, type BatchRequest } from './batch.js'
 import { MISSING, type Collection, type Entry } from './entries.js'
 import { fieldsOf, orm } from '../fields/fields.js'
-import type { PresentValues } from './present-values.js'
 import type { Slot } from './slot.js'
 import type { Class } from '../util/values.js'
+import type { CoreRegistry } from './registry.js'
 
 /** Decides which records go into which batch. */
 export class Batcher {
-  readonly #host: BatchHost
-  readonly #present: PresentValues
+  readonly #registry: CoreRegistry
   /** The latest batch of each slot and origin, which loads of the same tick may join. */
   readonly #latest = new Map<Slot, Map<string, BatchJob>>()
 
-  constructor(host: BatchHost, held: PresentValues) {
-    this.#host = host
-    this.#present = held
+  constructor(registry: CoreRegistry) {
+    this.#registry = registry
   }
 
   /** Puts a record, and those in `lists` that lack the value too, into one batch for each origin. */
@@ -29,21 +27,21 @@ export class Batcher {
     const { field } = slot
     const ownType = entry.object.constructor
     const byClass = new Map<unknown, BatchJob>()
-    const held: unknown[] = []
+    const present: unknown[] = []
     for (const peers of [...lists, [entry]]) {
       for (const peer of peers) {
         const { object } = peer
         const type = object.constructor as Class
         if (peer.get(slot) !== MISSING) continue
         if (type !== ownType && fieldsOf(object)?.get(field.name) !== field) continue
-        const kept = this.#present.either(object, field, slot.argsKey)
+        const kept = this.#registry.present.either(object, field, slot.argsKey)
         if (kept) {
-          held.push(kept.value)
+          present.push(kept.value)
           continue
         }
         let batch = byClass.get(type)
         if (!batch) {
-          batch = this.#open(slot, orm.originOf(type, this.#host.access), args, request, home)
+          batch = this.#open(slot, orm.originOf(type, this.#registry.access), args, request, home)
           byClass.set(type, batch)
         }
         batch.members.push(peer)
@@ -51,7 +49,7 @@ export class Batcher {
       }
     }
     const batch = byClass.get(ownType)!
-    for (const value of held) batch.present.push(value)
+    for (const value of present) batch.present.push(value)
     return [...new Set(byClass.values())]
   }
 
@@ -69,7 +67,7 @@ export class Batcher {
     const latest = this.#latest.get(slot) ?? new Map<string, BatchJob>()
     let batch = latest.get(origin)
     if (!batch || batch.started) {
-      batch = new BatchJob(this.#host, slot, args, request, home)
+      batch = new BatchJob(this.#registry, slot, args, request, home)
       this.#latest.set(slot, latest.set(origin, batch))
     }
     return batch

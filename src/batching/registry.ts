@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks'
 import { withReader } from '../fields/accessors.js'
-import { BatchJob, type BatchHost, type BatchRequest } from './batch.js'
+import { BatchJob, type BatchRequest } from './batch.js'
 import { Batcher } from './batcher.js'
 import { Collections } from './collections.js'
 import { Entries, MISSING, type Collection, type Entry } from './entries.js'
@@ -10,7 +10,7 @@ import type { Guesser } from './guesser.js'
 import { PresentValues } from './present-values.js'
 import { argsKey } from '../fields/keys.js'
 import { Limits } from './limits.js'
-import { NPlusOneWatch, type Miss } from '../diagnostics/n-plus-one.js'
+import { NPlusOneWatch, type Miss } from './n-plus-one.js'
 import type { Settings } from './settings.js'
 import type { BatchReport } from '../diagnostics/report.js'
 import { Failure } from './results.js'
@@ -18,7 +18,7 @@ import { Slot } from './slot.js'
 import { getterOf } from '../util/values.js'
 
 /** Answers the reads of one render, request or job: with a value, or with the batches to wait for. */
-export class CoreRegistry implements BatchHost {
+export class CoreRegistry {
   readonly access: Access
   readonly present: PresentValues
   readonly entries = new Entries()
@@ -43,7 +43,7 @@ export class CoreRegistry implements BatchHost {
   ) {
     this.access = { db: settings.db, context: settings.context ?? {}, scopes: settings.scopes }
     this.present = new PresentValues(this.access, reload)
-    this.#batcher = new Batcher(this, this.present)
+    this.#batcher = new Batcher(this)
     this.limits = new Limits(settings)
     this.nPlusOne = new NPlusOneWatch(settings)
   }

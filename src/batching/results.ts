@@ -1,7 +1,7 @@
 import { describe, MissingKeyError, PreludeError } from '../diagnostics/errors.js'
 import { fieldsOf, labelOf, orm, type Field } from '../fields/fields.js'
 import { idKey } from '../fields/keys.js'
-import { copyData } from '../data/shapes.js'
+import { copyData } from '../data/copy.js'
 import { abandon, isObject, isPlainObject, isThenable } from '../util/values.js'
 
 /** Stands in for the value of a record whose batch or result function threw. */

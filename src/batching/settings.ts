@@ -1,6 +1,13 @@
-import { describe, PreludeError } from '../diagnostics/errors.js'
+import {
+  aBoolean,
+  aCount,
+  aFunction,
+  anObject,
+  checkOptions,
+  type Rule,
+} from '../diagnostics/check-options.js'
 import type { NPlusOne, Report } from '../diagnostics/report.js'
-import { isObject, isThenable, type AnyFunction } from '../util/values.js'
+import { isObject, type AnyFunction } from '../util/values.js'
 
 /** The options of a render, with every level merged. */
 export interface Settings {
@@ -29,17 +36,6 @@ export const defaultSettings: Settings = {
   debug: false,
 }
 
-export type Rule = [expected: string, accepts: (value: unknown) => boolean]
-
-const aFunction: Rule = ['a function', (value) => typeof value === 'function']
-export const aBoolean: Rule = ['true or false', (value) => typeof value === 'boolean']
-export const aName: Rule = ['a name', (value) => typeof value === 'string' && value !== '']
-export const anObject: Rule = ['an object', (value) => isObject(value) && !isThenable(value)]
-export const aCount: Rule = [
-  'a whole number above 0',
-  (value) => value === Infinity || (Number.isInteger(value) && (value as number) > 0),
-]
-
 const settingRules: Record<string, Rule> = {
   db: ['a knex instance or a transaction', (value) => isObject(value) && 'queryBuilder' in value],
   context: anObject,
@@ -56,35 +52,6 @@ const settingRules: Record<string, Rule> = {
   ],
   onReport: aFunction,
   debug: aBoolean,
-}
-
-/** Refuses unknown and ill-typed options, and returns those that are set. */
-export function checkOptions<T extends object>(
-  caller: string,
-  options: T | undefined,
-  rules: Record<string, Rule>,
-): Partial<T> {
-  if (options === undefined) return {}
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw new PreludeError(
-      `${caller}: the options must be an object, but got ${describe(options)}.`,
-    )
-  }
-  const entries = Object.entries(options).filter(([, value]) => value !== undefined)
-  for (const [name, value] of entries) {
-    if (!Object.hasOwn(rules, name)) {
-      throw new PreludeError(
-        `${caller}: unknown option "${name}". The options are ${Object.keys(rules).join(', ')}.`,
-      )
-    }
-    const [expected, accepts] = rules[name]!
-    if (!accepts(value)) {
-      throw new PreludeError(
-        `${caller}: the option "${name}" must be ${expected}, but got ${describe(value)}.`,
-      )
-    }
-  }
-  return Object.fromEntries(entries) as Partial<T>
 }
 
 /** Adds a level of options. Scopes and signals of all levels apply; otherwise the latest wins. */

@@ -1,11 +1,13 @@
 import { isLinkage, link, linksOf, LINKS, type CopyLink } from './copy-links.js'
-import { dataProperty } from '../util/values.js'
+import { dataProperty, getterOf } from '../util/values.js'
 
 /** A kind of plain data whose whole state can be read as a list, and written back. */
 export interface Shape<T extends object = object> {
   create(like: T): T
   read(value: T): unknown[]
   write(value: T, contents: unknown[]): void
+  /** A quick way to see that it has these contents. False proves nothing. */
+  holds?(value: T, contents: unknown[]): boolean
   /** Adds what follows the `from` contents that it has. False if only `write` can do that. */
   append?(value: T, contents: unknown[], from: number): boolean
 }
@@ -102,6 +104,38 @@ function readCopy(
   return contents
 }
 
+/** An instance's own data properties, written in place. Its getters are left alone. */
+export const dataProperties: Shape = {
+  create: (like) => like,
+  read: (value) => {
+    const contents: unknown[] = []
+    for (const key of dataKeys(value)) contents.push(key, Reflect.get(value, key))
+    return contents
+  },
+  holds: (value, contents) => {
+    const keys = ownKeys(value)
+    if (keys.length * 2 !== contents.length) return false
+    return keys.every(
+      (key, i) =>
+        key === contents[i * 2] && Object.is(Reflect.get(value, key), contents[i * 2 + 1]),
+    )
+  },
+  write: (value, contents) => {
+    for (const key of dataKeys(value)) {
+      if (!contents.includes(key)) Reflect.deleteProperty(value, key)
+    }
+    for (let i = 0; i < contents.length; i += 2) {
+      const key = contents[i] as PropertyKey
+      if (Object.hasOwn(value, key)) Reflect.set(value, key, contents[i + 1])
+      else setOwn(value, key, contents[i + 1])
+    }
+  },
+}
+
+function dataKeys(value: object): PropertyKey[] {
+  return ownKeys(value).filter((key) => !getterOf(value, key))
+}
+
 /** The contents of a plain object that has only enumerable string keys, in a third of the time. */
 export function listProperties(object: object): unknown[] {
   const contents: unknown[] = []
@@ -189,36 +223,4 @@ export function shapeOf(value: object): Shape | undefined {
   const prototype: unknown = Object.getPrototypeOf(value)
   // Looked up late, since fake timers replace Date.
   return shapes.get(prototype) ?? (prototype === Date.prototype ? date : undefined)
-}
-
-/**
- * `{ ...first, ...second }`. A literal that begins with a spread and then gains a key gets a new
- * hidden class each time in Node 20, which takes over ten times as long.
- */
-export function merge<A extends object, B extends object>(first: A, second?: B | null): A & B {
-  return { __proto__: Object.prototype, ...first, ...second } as unknown as A & B
-}
-
-/** Copies plain data to any depth. `replace` may stand in for an object; instances are kept. */
-export function copyData<T>(
-  value: T,
-  replace?: (object: object) => object | undefined,
-  copies?: Map<object, object>,
-): T {
-  if (typeof value !== 'object' && typeof value !== 'function') return value
-  if (value === null) return value
-  const known = copies?.get(value) ?? replace?.(value)
-  if (known) return known as T
-  const shape = shapeOf(value)
-  if (!shape) return value
-  const copy = shape.create(value)
-  const contents = shape.read(value)
-  if (contents.length > 0) {
-    const seen = (copies ?? new Map<object, object>()).set(value, copy)
-    shape.write(
-      copy,
-      contents.map((item) => copyData(item, replace, seen)),
-    )
-  }
-  return copy as T
 }

@@ -1,11 +1,9 @@
 import type { AnyFunction } from '../util/values.js'
-import { handleOf } from '../replay/inbound/handle.js'
-import { collect, eachWithPrelude, misuse, once, preload } from '../replay/helpers.js'
-import type { Render } from '../replay/render.js'
 import { factsOf } from '../syntax/functions.js'
+import { isProxy, type Replay } from '../replay/contract.js'
 
 /** The bare names that templates get, but for those that need the page. */
-export function createHelpers(render: Render, output: string = 'output'): object {
+export function createHelpers(replay: Replay, output: string = 'output'): object {
   function prints(fn: object): boolean {
     const { captures, calls } = factsOf(fn)
     return captures?.has('__eta') || [output, 'layout', 'block'].some((name) => calls.has(name))
@@ -13,17 +11,20 @@ export function createHelpers(render: Render, output: string = 'output'): object
 
   return {
     eachWithPrelude: (records: unknown, callback: unknown) =>
-      eachWithPrelude(render, records, callback),
-    withPrelude: (records: unknown) => collect(render, 'withPrelude', records),
-    preload: (records: unknown, what: unknown) => preload(render, records, what),
+      replay.helpers.eachWithPrelude(records, callback),
+    withPrelude: (records: unknown) => replay.helpers.collect('withPrelude', records),
+    preload: (records: unknown, what: unknown) => replay.helpers.preload(records, what),
     // It cannot look through a proxy, so it is called like outside code.
     structuredClone: (...args: never[]) =>
-      (render.membrane.toTemplate(structuredClone) as AnyFunction)(...args),
+      (replay.toTemplate(structuredClone) as AnyFunction)(...args),
     once(fn: unknown): unknown {
-      if (typeof fn === 'function' && !handleOf(fn) && prints(fn)) {
-        misuse(render, 'once', 'cannot print. Return the value, and print what once() gives.')
+      if (typeof fn === 'function' && !isProxy(fn) && prints(fn)) {
+        replay.helpers.misuse(
+          'once',
+          'cannot print. Return the value, and print what once() gives.',
+        )
       }
-      return once(render, fn)
+      return replay.helpers.once(fn)
     },
   }
 }

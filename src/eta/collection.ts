@@ -1,8 +1,7 @@
 import { basename, extname } from 'node:path'
 import { describe } from '../diagnostics/errors.js'
-import { aName, anObject, checkOptions, type Rule } from '../batching/settings.js'
-import { collect, misuse } from '../replay/helpers.js'
-import type { Render } from '../replay/render.js'
+import { aName, anObject, checkOptions, type Rule } from '../diagnostics/check-options.js'
+import type { Replay } from '../replay/contract.js'
 
 interface CollectionOptions {
   as?: string
@@ -27,14 +26,13 @@ function localName(partial: string): string {
 
 /** `include` renders a partial over a copy of the caller's data, as Eta's own does. */
 export function renderCollection(
-  render: Render,
+  replay: Replay,
   include: (partial: string, data: object) => string,
   data: object,
   [partial, records, options]: unknown[],
 ): string {
   if (typeof partial !== 'string' || partial === '') {
-    misuse(
-      render,
+    replay.helpers.misuse(
       'renderCollection',
       `needs a partial's name first, but got ${describe(partial)}.`,
     )
@@ -46,19 +44,18 @@ export function renderCollection(
     empty,
   }: CollectionOptions = options === undefined
     ? {}
-    : render.guard(() =>
+    : replay.guard(() =>
         checkOptions(`renderCollection('${partial}')`, options as CollectionOptions, rules),
       )
-  const { journal, membrane } = render
-  const entries = collect(render, 'renderCollection', records)
-  const inherited = (): object => membrane.copying.inherit(data, locals)
+  const entries = replay.helpers.collect('renderCollection', records)
+  const inherited = (): object => replay.copying.inherit(data, locals)
   if (entries.length === 0) return empty ? include(empty, inherited()) : ''
 
   let html = ''
   for (const [index, entry] of entries.entries()) {
     if (spacer && index > 0) html += include(spacer, inherited())
     const own = inherited() as Record<string, unknown>
-    own.iteration = membrane.toTemplate(journal.step(iteration, index, entries.length), true)
+    own.iteration = replay.toTemplate(replay.step(iteration, index, entries.length), true)
     own[as] = entry
     html += include(partial, own)
   }

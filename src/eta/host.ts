@@ -1,8 +1,8 @@
 import { Eta, type EtaConfig } from 'eta'
-import { merge } from '../data/shapes.js'
-import type { Render } from '../replay/render.js'
+import { merge } from '../data/copy.js'
 import type { Runtime } from './runtime.js'
 import { awaitError } from './templates.js'
+import type { Replay } from '../replay/contract.js'
 
 const imported = new Eta().config
 const defaults = new WeakMap<object, EtaConfig>()
@@ -18,12 +18,12 @@ function defaultsOf(eta: Eta): EtaConfig {
 /** The `this` of a render's templates. It stands in for the app's Eta, which stays as it is. */
 export function createHost(
   eta: Eta,
-  render: Render,
+  replay: Replay,
   runtime: Runtime,
   include: Eta['render'],
 ): Eta {
   // The app's functions in Eta's config are outside code like any helper.
-  const outside = <T>(fn: T): T => render.membrane.toTemplate(fn) as T
+  const outside = <T>(fn: T): T => replay.toTemplate(fn) as T
   const guarded = <K extends 'escapeFunction' | 'filterFunction'>(key: K): EtaConfig[K] => {
     const fn = eta.config[key]
     return fn === imported[key] || fn === defaultsOf(eta)[key] ? fn : outside(fn)
@@ -37,7 +37,7 @@ export function createHost(
   })
 
   function RuntimeErr(...args: Parameters<Eta['RuntimeErr']>): never {
-    if (render.journal.stop) throw render.journal.stop
+    if (replay.stop) throw replay.stop
     runtime.mend(args[0])
     try {
       return eta.RuntimeErr(...args)
@@ -48,7 +48,7 @@ export function createHost(
     }
   }
 
-  const renderAsync = (): never => render.fail(awaitError(render.template))
+  const renderAsync = (): never => replay.fail(awaitError(replay.template))
   return Object.assign(Object.create(eta) as Eta, {
     config,
     render: include,

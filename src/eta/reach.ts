@@ -1,10 +1,20 @@
-import type { Render } from '../replay/render.js'
+import type { Eta } from 'eta'
+import type { Line } from '../diagnostics/errors.js'
+import type { Renderer } from '../replay/contract.js'
+import { locate } from './compile/lines.js'
 import type { Prepared } from './compile/prepare.js'
 import type { Template } from './templates.js'
 
 /** What the templates of a render reach besides their data, which the journal does not see. */
-export class Reach {
-  readonly #render: Render
+export class Reach implements Renderer {
+  readonly globals = new Set<string>()
+  readonly hasOwnFields = false
+  isOrdinary = true
+  usesClock = false
+  hasRewritten = false
+  /** The template that is running. */
+  current: Template | undefined
+  readonly #eta: Eta
   readonly #met = new Set<Prepared>()
   #last: Prepared | undefined
   #isOpen = false
@@ -12,55 +22,58 @@ export class Reach {
   /** Names that are no globals yet. A template makes one by assigning to it. */
   readonly #free = new Set<string>()
 
-  constructor(render: Render) {
-    this.#render = render
-    render.membrane.isOrdinary = true
-    render.membrane.twins.ownClasses.isAuthored = this.#isAuthored.bind(this)
+  constructor(eta: Eta) {
+    this.#eta = eta
   }
 
-  /** Call before a template runs. */
-  enter({ code }: Template): void {
-    if (code === this.#last || this.#met.has((this.#last = code))) return
+  get template(): string | undefined {
+    return this.current?.name
+  }
+
+  /** Call before a template runs. True if it is new to this render. */
+  meet({ code }: Template): boolean {
+    if (code === this.#last || this.#met.has((this.#last = code))) return false
     this.#met.add(code)
-    const { globals, membrane, runs } = this.#render
+    const { globals } = this
     this.#isOpen ||= code.isOpen
     for (const name of code.headerNames) globals.add(name)
     for (const name of code.freeNames) {
       if (code.assignedNames.has(name)) this.#free.add(name)
       if (isGlobal(name)) this.#note(name)
     }
-    membrane.isOrdinary &&= !code.isUnusual && !code.isOpen && globals.size === 0
+    this.isOrdinary &&= !code.isUnusual && !code.isOpen && globals.size === 0
     // A library such as dayjs asks the time on the template's behalf.
-    runs.globals.isSteady ||= code.usesClock || code.isOpen || globals.size > 0
-    if (code.originals.size > 0) runs.globals.sourceOf ??= this.#sourceOf.bind(this)
-    runs.globals.install()
+    this.usesClock ||= code.usesClock || code.isOpen || globals.size > 0
+    this.hasRewritten ||= code.originals.size > 0
+    return true
   }
 
-  /**
-   * Whether templates may pass each other state unseen, so that all have to run again, in order.
-   * State on the Eta instance counts only for a part that has shared something.
-   */
+  /** State on the Eta instance counts only for a part that has shared something. */
   mayTalk(hasShared: boolean): boolean {
     for (const name of this.#free) if (isGlobal(name)) this.#note(name)
     return this.#usesGlobals || (this.#isOpen && hasShared)
   }
 
+  locate(): Line | undefined {
+    return this.current && locate(this.#eta, this.current)
+  }
+
   globalsOf({ code }: Template): string[] {
-    return [...code.freeNames, ...code.headerNames].filter((name) => this.#render.globals.has(name))
+    return [...code.freeNames, ...code.headerNames].filter((name) => this.globals.has(name))
   }
 
   #note(name: string): void {
     this.#usesGlobals = true
     this.#free.delete(name)
-    this.#render.globals.add(name)
+    this.globals.add(name)
   }
 
-  #isAuthored(fn: object): boolean {
-    const text = this.#sourceOf(Function.prototype.toString.call(fn))
+  isAuthored(fn: object): boolean {
+    const text = this.sourceOf(Function.prototype.toString.call(fn))
     return [...this.#met].some(({ generated }) => generated.includes(text))
   }
 
-  #sourceOf(text: string): string {
+  sourceOf(text: string): string {
     for (const { originals } of this.#met) if (originals.has(text)) return originals.get(text)!
     return text
   }

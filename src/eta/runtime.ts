@@ -1,55 +1,35 @@
 import { LINKS, type Linked } from '../data/copy-links.js'
 import { isObject, type AnyFunction } from '../util/values.js'
-import type { CopyPart } from '../replay/records/copying.js'
-import { handleOf } from '../replay/inbound/handle.js'
-import type { Membrane } from '../replay/membrane.js'
+import { isProxy, type Replay } from '../replay/contract.js'
 import type { Site } from './compile/context.js'
+import type { EtaPage } from './page.js'
 
-/** What the runtime leaves to the page. */
-export interface RuntimeHost {
-  /** The data is the partial's own: nothing else holds it. */
-  include(name: string, data: object, options: object): string
-  layout(name: string, data: object, options: object): string
-  helpers(data: object, options: object): object
-  printed(value: unknown): void
-}
-
-const { call, apply } = Function.prototype
-
-/** These change their first argument. The second is the key, if they have one. */
-const CHANGE_ONE = new Set<unknown>([
-  Object.defineProperty,
-  Reflect.defineProperty,
-  Reflect.deleteProperty,
-  Reflect.set,
-])
-
-/** What rewritten templates call. It does what the original code would, and tells the membrane. */
+/** What rewritten templates call. It does what the original code would, and tells the render. */
 export class Runtime {
   readonly links = LINKS
-  readonly #host: RuntimeHost
-  readonly #membrane: Membrane
+  readonly #page: EtaPage
+  readonly #replay: Replay
   #lastCall: Site | undefined
 
-  constructor(host: RuntimeHost, membrane: Membrane) {
-    this.#host = host
-    this.#membrane = membrane
+  constructor(page: EtaPage, replay: Replay) {
+    this.#page = page
+    this.#replay = replay
   }
 
   include(name: string, locals: object, own: object, options: object): string {
-    return this.#host.include(name, this.#membrane.copying.inherit(locals, own), options)
+    return this.#page.include(name, this.#replay.copying.inherit(locals, own), options)
   }
 
   layout(name: string, data: object, options: object): string {
-    return this.#host.layout(name, data, options)
+    return this.#page.layout(name, data, options)
   }
 
   helpers(data: object, options: object): object {
-    return this.#host.helpers(data, options)
+    return this.#page.helpers(data, options)
   }
 
   printed<T>(value: T): T {
-    this.#host.printed(value)
+    this.#page.printed(value)
     return value
   }
 
@@ -62,20 +42,20 @@ export class Runtime {
   }
 
   source(value: unknown): unknown {
-    return this.#membrane.copying.source(value)
+    return this.#replay.copying.source(value)
   }
 
-  copy(copy: object, parts: CopyPart[]): object {
-    return this.#membrane.copying.finish(copy, parts)
+  copy(copy: object, parts: unknown[]): object {
+    return this.#replay.copying.finish(copy, parts)
   }
 
   rest(copy: object, linked: Linked[typeof LINKS], taken: unknown[]): void {
-    this.#membrane.copying.rest(copy, linked, taken)
+    this.#replay.copying.rest(copy, linked, taken)
   }
 
   /** V8 quotes code in some of its errors. This puts the author's in place of the rewritten. */
   mend<E>(error: E): E {
-    if (handleOf(error) || !(error instanceof TypeError) || !error.message.includes('__eta_')) {
+    if (isProxy(error) || !(error instanceof TypeError) || !error.message.includes('__eta_')) {
       return error
     }
     const { callee } = this.#lastCall ?? {}
@@ -95,30 +75,19 @@ export class Runtime {
 
   call(site: Site, receiver: unknown, fn: unknown, args: unknown[]): unknown {
     if (typeof fn !== 'function') throw new TypeError(`${site.callee} is not a function`)
-    const handle = handleOf(fn)
-    if (site.isGlobal && !handle) this.#membrane.twins.lend(args, fn)
-    let result: unknown
-    if (handle) result = handle.host.calls.call(handle, receiver, args, site.literals)
-    else if (site.mayChange) result = this.#change(fn as AnyFunction, receiver, args)
-    else result = Reflect.apply(fn, receiver, args)
+    const result = this.#replay.marks.call(site, fn as AnyFunction, receiver, args)
     this.#lastCall = site
     return result
   }
 
   /** The write to `object` follows at once. */
   assigning(site: Site, object: unknown, value: unknown): unknown {
-    const membrane = this.#membrane
-    if (handleOf(object)?.host === membrane) membrane.calls.assigned = site.literals![0]
+    this.#replay.marks.assigning(object, site.literals![0])
     return value
   }
 
-  wrote<T>([object, key]: unknown[], result: T): T {
-    if (!isObject(object)) return result
-    const { twins, unproxied } = this.#membrane
-    const twin = twins.ofInside(object)
-    if (twin) twins.wrote(twin, key)
-    else unproxied.wrote(object)
-    return result
+  wrote<T>(place: unknown[], result: T): T {
+    return this.#replay.marks.wrote(place, result)
   }
 
   /** Stands for an object that is about to be assigned to, or to have a method called. */
@@ -130,36 +99,11 @@ export class Runtime {
         get: (_, key) => {
           const fn: unknown = Reflect.get(object, key)
           if (typeof fn !== 'function') return fn
-          return (...args: unknown[]) => this.#change(fn as AnyFunction, object, args)
+          return (...args: unknown[]) => this.#replay.marks.change(fn as AnyFunction, object, args)
         },
         set: (_, key, value) => this.wrote([object, key], Reflect.set(object, key, value)),
         deleteProperty: (_, key) => this.wrote([object, key], Reflect.deleteProperty(object, key)),
       },
     )
-  }
-
-  #change(fn: AnyFunction, receiver: unknown, args: unknown[]): unknown {
-    const { twins, unproxied, copying } = this.#membrane
-    const [first] = args
-    if ((fn === call || fn === apply) && typeof receiver === 'function' && !handleOf(receiver)) {
-      const rest = fn === call ? args.slice(1) : Array.from((args[1] ?? []) as unknown[])
-      return this.#change(receiver as AnyFunction, first, rest)
-    }
-    if (CHANGE_ONE.has(fn)) return this.wrote(args, Reflect.apply(fn, receiver, args))
-
-    const isAssign = fn === Object.assign && isObject(first) && !handleOf(first)
-    const object = isAssign || fn === Object.defineProperties ? first : receiver
-    if (!isObject(object)) return Reflect.apply(fn, receiver, args)
-    const before = twins.ofInside(object)
-    if (before) twins.willChange(before, fn)
-    else unproxied.touch(object)
-    const result = isAssign
-      ? copying.assign(first, args.slice(1))
-      : Reflect.apply(fn, receiver, args)
-    // A callback, as that of `sort`, may have shared it meanwhile.
-    const twin = twins.ofInside(object)
-    if (twin) twins.called(twin, fn, args)
-    else unproxied.wrote(object)
-    return result
   }
 }

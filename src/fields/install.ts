@@ -1,7 +1,7 @@
 import { preludeProperty } from './accessors.js'
 import { describe, PreludeError } from '../diagnostics/errors.js'
 import { addDefinition, clashError, definitionOn, orm, type Field } from './fields.js'
-import { aCount, checkOptions, type Rule } from '../batching/settings.js'
+import { aCount, checkOptions, type Rule } from '../diagnostics/check-options.js'
 import { isObject, isThenable, type Class } from '../util/values.js'
 
 export interface Definition {

@@ -1,5 +1,7 @@
 import { EventEmitter } from 'node:events'
 import { types } from 'node:util'
+import { dataProperties, type Shape } from '../data/shapes.js'
+import { Snapshot } from '../data/snapshot.js'
 import { fieldsOf } from '../fields/fields.js'
 import { getterOf, isPlainObject } from '../util/values.js'
 
@@ -9,41 +11,35 @@ import { getterOf, isPlainObject } from '../util/values.js'
  * properties count. It runs no getter.
  */
 export class DeepSnapshot {
-  readonly #objects: Set<object>
   /** `undefined` if some object would not be read. Such a snapshot is never current. */
-  readonly #state: unknown[] | undefined
+  readonly #parts: Snapshot[] | undefined
 
   constructor(roots: readonly object[]) {
-    this.#objects = new Set(roots)
-    this.#state = stateOf(this.#objects, true)
+    try {
+      this.#parts = snapshotsUnder(new Set(roots))
+    } catch {
+      this.#parts = undefined
+    }
   }
 
   get isCurrent(): boolean {
-    const before = this.#state
-    const now = stateOf(this.#objects, false)
-    if (!before || now?.length !== before.length) return false
-    return now.every((value, i) => Object.is(value, before[i]))
+    try {
+      return this.#parts?.every(({ isCurrent }) => isCurrent) ?? false
+    } catch {
+      return false
+    }
   }
 }
 
-/** With `grows`, what lies under the objects is added to them. */
-function stateOf(objects: Set<object>, grows: boolean): unknown[] | undefined {
-  const state: unknown[] = []
-  let rootsLeft = objects.size
-  try {
-    for (const object of objects) {
-      const start = state.push(object)
-      readInto(state, object)
-      if (!grows || (rootsLeft-- <= 0 && !isData(object))) continue
-      for (let i = start; i < state.length; i++) {
-        const value = state[i]
-        if (isWatched(value)) objects.add(value)
-      }
-    }
-    return state
-  } catch {
-    return undefined
+function snapshotsUnder(objects: Set<object>): Snapshot[] {
+  const parts: Snapshot[] = []
+  const roots = objects.size
+  for (const object of objects) {
+    const snapshot = new Snapshot(object, anyObject)
+    if (parts.push(snapshot) > roots && !isData(object)) continue
+    for (const value of snapshot.contents) if (isWatched(value)) objects.add(value)
   }
+  return parts
 }
 
 function isWatched(value: unknown): value is object {
@@ -56,32 +52,19 @@ function isData(object: object): boolean {
   return object instanceof Map || object instanceof Set || fieldsOf(object) !== null
 }
 
-function readInto(state: unknown[], object: object): void {
-  if (Array.isArray(object) || object instanceof Set) {
-    for (const item of object) state.push(item)
-  } else if (object instanceof Map) {
-    for (const [key, item] of object) state.push(key, item)
-  } else if (object instanceof Date) {
-    state.push(object.getTime())
-  } else {
+const anyObject: Shape = {
+  ...dataProperties,
+  holds: undefined,
+  read(object) {
+    if (Array.isArray(object) || object instanceof Set) return [...object]
+    if (object instanceof Map) return [...object].flat()
+    if (object instanceof Date) return [object.getTime()]
+    const contents: unknown[] = []
     for (const key of Reflect.ownKeys(object)) {
       // A class field's `undefined` is swapped for an accessor during a run, which is no write.
       const value: unknown = getterOf(object, key) ? undefined : Reflect.get(object, key)
-      if (value !== undefined) state.push(key, value)
+      if (value !== undefined) contents.push(key, value)
     }
-  }
-}
-
-const hiding = new WeakMap<object, boolean>()
-
-/** Whether a class uses private fields. No snapshot can see a write to one. */
-export function hidesState(type: unknown): boolean {
-  if (typeof type !== 'function') return false
-  let hides = hiding.get(type)
-  if (hides === undefined) {
-    const source = Function.prototype.toString.call(type)
-    hides = /\.#[\p{ID_Start}$_]/u.test(source) || hidesState(Object.getPrototypeOf(type))
-    hiding.set(type, hides)
-  }
-  return hides
+    return contents
+  },
 }

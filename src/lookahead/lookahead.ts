@@ -11,10 +11,11 @@ import { Limits, type Request } from '../batching/limits.js'
 import type { CoreRegistry } from '../batching/registry.js'
 import { findRecords } from '../batching/search.js'
 import { ownValue } from '../util/values.js'
+import { hasPrivateState } from '../data/private-state.js'
 import { Guess } from './guess.js'
 import type { PageMemory, PathUse, Trail } from './memory.js'
 import { plan, type Planned } from './plan.js'
-import { hidesState, DeepSnapshot } from './deep-snapshot.js'
+import { DeepSnapshot } from './deep-snapshot.js'
 
 const MAX_GUESSES = 100
 /** The most records that the guesses of a render may return. Beyond, round trips hardly matter. */
@@ -159,8 +160,11 @@ export class Lookahead implements Guesser {
   #mayGuess({ field, records }: Planned): boolean {
     if (this.#guesses.length >= MAX_GUESSES || this.#find(field, records[0]!)) return false
     const { db } = this.#registry.access
-    const types = [...new Set(records.map((record) => record.constructor))]
-    return !types.some((type) => hidesState(type) || orm.inTransaction(db ?? type))
+    // No snapshot can see a write to a private field.
+    const samples = new Map(records.map((record) => [record.constructor, record]))
+    return ![...samples].some(
+      ([type, one]) => hasPrivateState(one) || orm.inTransaction(db ?? type),
+    )
   }
 
   #start({ field, records }: Planned, snapshot: DeepSnapshot, parent: number | undefined): Guess {

@@ -7,35 +7,9 @@ import { handleOf, realOf } from './inbound/handle.js'
 import type { Bookmark } from './journal/journal.js'
 import type { Render } from './render.js'
 
-export function misuse(render: Render, helper: string, problem: string): never {
-  return render.fail(new PreludeError(`${helper}()${inTemplate(render.template)} ${problem}`))
-}
-
 /** Recorded in the journal, so that only the first run to get here does the work. */
 function newTurn(): { isDone: boolean; failure?: Failure } {
   return { isDone: false }
-}
-
-/** Lists the entries of a collection, and makes them load together. */
-export function collect(render: Render, helper: string, records: unknown): unknown[] {
-  const real = realOf(records)
-  if (!isIterable(real)) {
-    const fix = isThenable(real) ? ' Await it in the route.' : ''
-    misuse(render, helper, `needs an array or another iterable, but got ${describe(real)}.${fix}`)
-  }
-  const entries = render.membrane.list(records as Iterable<unknown>)
-  const turn = render.journal.step(newTurn, collect, undefined)
-  // What the template made itself is left out: looking into it would be steps of this run alone.
-  if (!turn.isDone) render.registry.collections.focus(entries.map((entry) => handleOf(entry)?.real))
-  turn.isDone = true
-  return entries
-}
-
-export function eachWithPrelude(render: Render, records: unknown, callback: unknown): void {
-  if (typeof callback !== 'function') {
-    misuse(render, 'eachWithPrelude', `needs a function to call, but got ${describe(callback)}.`)
-  }
-  collect(render, 'eachWithPrelude', records).forEach((record, index) => callback(record, index))
 }
 
 /** A copy stands for its records too. */
@@ -44,48 +18,89 @@ function withCopied(entry: unknown): unknown[] {
   return [entry, ...new Set([...(links?.values() ?? [])].map(({ record }) => record))]
 }
 
-export function preload(render: Render, records: unknown, what: unknown): void {
-  const { journal, membrane, registry } = render
-  const entries = isIterable(realOf(records)) ? collect(render, 'preload', records) : [records]
-  const given = entries.flatMap(withCopied).map((entry) => membrane.toOutside(entry))
-  const wanted = membrane.toOutside(what)
-  const turn = journal.step(newTurn, preload, [wanted])
-  if (turn.failure) render.fail(turn.failure.error)
-  if (turn.isDone) return
-  turn.isDone = true
-
-  const { request } = render
-  const roots = render.guard(() => recordsIn('preload()', given))
-  const paths = render.guard(() => parsePaths(wanted))
-  const waiting = paths.filter(
-    (path) => render.guard(() => advance(registry, roots, path, request)).size > 0,
-  )
-  if (waiting.length === 0) return
-  render.suspend(waiting.map((path) => path.names.join('.')).join(', '), () =>
-    // The next run raises it here, where the line is known.
-    loadPaths(registry, roots, waiting, request).catch((error: unknown) => {
-      turn.failure = new Failure(error)
-    }),
-  )
-}
-
 function firstResult(): { kept?: { value: unknown; end: Bookmark } } {
   return {}
 }
 
-/** Later runs skip `fn` and its steps. Its result is an outside value from then on. */
-export function once(render: Render, fn: unknown): unknown {
-  const { journal, membrane } = render
-  if (typeof fn !== 'function') misuse(render, 'once', `needs a function, but got ${describe(fn)}.`)
-  if (journal.outside) return fn()
-  const turn = journal.step(firstResult, once, undefined)
-  if (!turn.kept) {
-    const twins = membrane.twins.count
-    const value = membrane.disown(membrane.unproxied.unrepeated(fn as () => unknown))
-    if (journal.stop) throw journal.stop
-    membrane.twins.disownSince(twins)
-    turn.kept = { value, end: journal.bookmark() }
+/** The template helpers that do not depend on the renderer. */
+export class TemplateHelpers {
+  readonly #render: Render
+
+  constructor(render: Render) {
+    this.#render = render
   }
-  journal.skipTo(turn.kept.end)
-  return membrane.toTemplate(turn.kept.value)
+
+  misuse(helper: string, problem: string): never {
+    const render = this.#render
+    return render.fail(new PreludeError(`${helper}()${inTemplate(render.template)} ${problem}`))
+  }
+
+  /** Lists the entries of a collection, and makes them load together. */
+  collect(helper: string, records: unknown): unknown[] {
+    const render = this.#render
+    const real = realOf(records)
+    if (!isIterable(real)) {
+      const fix = isThenable(real) ? ' Await it in the route.' : ''
+      this.misuse(helper, `needs an array or another iterable, but got ${describe(real)}.${fix}`)
+    }
+    const entries = render.membrane.list(records as Iterable<unknown>)
+    const turn = render.journal.step(newTurn, 'collect', undefined)
+    // What the template made itself is left out: looking into it would be steps of this run alone.
+    if (!turn.isDone) {
+      render.registry.collections.focus(entries.map((entry) => handleOf(entry)?.real))
+    }
+    turn.isDone = true
+    return entries
+  }
+
+  eachWithPrelude(records: unknown, callback: unknown): void {
+    if (typeof callback !== 'function') {
+      this.misuse('eachWithPrelude', `needs a function to call, but got ${describe(callback)}.`)
+    }
+    this.collect('eachWithPrelude', records).forEach((record, index) => callback(record, index))
+  }
+
+  preload(records: unknown, what: unknown): void {
+    const render = this.#render
+    const { journal, membrane, registry } = render
+    const entries = isIterable(realOf(records)) ? this.collect('preload', records) : [records]
+    const given = entries.flatMap(withCopied).map((entry) => membrane.toOutside(entry))
+    const wanted = membrane.toOutside(what)
+    const turn = journal.step(newTurn, 'preload', [wanted])
+    if (turn.failure) render.fail(turn.failure.error)
+    if (turn.isDone) return
+    turn.isDone = true
+
+    const { request } = render
+    const roots = render.guard(() => recordsIn('preload()', given))
+    const paths = render.guard(() => parsePaths(wanted))
+    const waiting = paths.filter(
+      (path) => render.guard(() => advance(registry, roots, path, request)).size > 0,
+    )
+    if (waiting.length === 0) return
+    render.suspend(waiting.map((path) => path.names.join('.')).join(', '), () =>
+      // The next run raises it here, where the line is known.
+      loadPaths(registry, roots, waiting, request).catch((error: unknown) => {
+        turn.failure = new Failure(error)
+      }),
+    )
+  }
+
+  /** Later runs skip `fn` and its steps. Its result is an outside value from then on. */
+  once(fn: unknown): unknown {
+    const render = this.#render
+    const { journal, membrane } = render
+    if (typeof fn !== 'function') this.misuse('once', `needs a function, but got ${describe(fn)}.`)
+    if (journal.outside) return fn()
+    const turn = journal.step(firstResult, 'once', undefined)
+    if (!turn.kept) {
+      const twins = membrane.twins.count
+      const value = membrane.disown(membrane.unproxied.unrepeated(fn as () => unknown))
+      if (journal.stop) throw journal.stop
+      membrane.twins.disownSince(twins)
+      turn.kept = { value, end: journal.bookmark() }
+    }
+    journal.skipTo(turn.kept.end)
+    return membrane.toTemplate(turn.kept.value)
+  }
 }

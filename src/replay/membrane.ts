@@ -3,36 +3,26 @@ import type { Collections } from '../batching/collections.js'
 import { Entries, type Entry } from '../batching/entries.js'
 import { PreludeError } from '../diagnostics/errors.js'
 import { fieldsOf, labelOf } from '../fields/fields.js'
-import { copyData, shapeOf } from '../data/shapes.js'
+import { copyData } from '../data/copy.js'
+import { shapeOf } from '../data/shapes.js'
 import { getterOf, hasGetters, isObject, ownValue } from '../util/values.js'
 import { isGlobalClass, isUnproxyable, templateSideMethods } from './inbound/built-ins.js'
 import { Calls } from './inbound/calls.js'
 import { ClassFields } from './records/class-fields.js'
-import { Copying, type Loader } from './records/copying.js'
-import { Handle, handleOf, type HandleHost } from './inbound/handle.js'
+import { Copying } from './records/copying.js'
+import { Handle, handleOf } from './inbound/handle.js'
 import type { Hints } from './hints.js'
 import type { Journal } from './journal/journal.js'
 import type { Action } from './journal/log.js'
 import { Sections } from './sections/sections.js'
-import type { CallbackHost } from './outbound/callbacks.js'
 import { Literals } from './outbound/literals.js'
 import { Receivers } from './outbound/receivers.js'
 import type { Twin } from './outbound/twin.js'
 import { Twins } from './outbound/twins.js'
 import { dateFor, isDateReplaced } from './inbound/steady-globals.js'
 import { Unproxied } from './inbound/unproxied.js'
-
-/** What the membrane needs of its render. */
-export interface MembraneHost {
-  readonly journal: Journal
-  /** In development only. */
-  readonly hints: Hints | undefined
-  /** Whether relations and preludes pass for own properties. */
-  readonly hasOwnFields: boolean
-  readonly reads: Loader
-  refuse(problem: string): never
-  sourceOf(fn: object): string
-}
+import { Marks } from './outbound/marks.js'
+import type { Render } from './render.js'
 
 function read(real: object, key: PropertyKey): unknown {
   const value = (real as Record<PropertyKey, unknown>)[key]
@@ -49,7 +39,7 @@ function list(real: object): unknown[] {
  * The border between a template and everything else. The template sees outside objects through
  * proxies, whose every use is a step in the journal. Outside code sees only real objects.
  */
-export class Membrane implements HandleHost, CallbackHost {
+export class Membrane {
   readonly journal: Journal
   readonly sections: Sections
   readonly twins: Twins
@@ -59,28 +49,26 @@ export class Membrane implements HandleHost, CallbackHost {
   readonly calls: Calls
   readonly literals = new Literals((value) => this.toOutside(value))
   readonly receivers = new Receivers()
-  /**
-   * The parser has shown that the templates use no global, no getter of their own and nothing that
-   * tells a proxy from an object. That allows two shortcuts: see `#admit`, and `Calls.call`.
-   */
-  isOrdinary = false
-  readonly #host: MembraneHost
+  readonly marks: Marks = new Marks(this)
   readonly #hints: Hints | undefined
   #entries: Entries
   #collections: Collections | undefined
 
-  constructor(host: MembraneHost, collections: Collections, entries: Entries) {
-    this.#host = host
-    this.#hints = host.hints
+  constructor(
+    readonly render: Render,
+    collections: Collections,
+    entries: Entries,
+  ) {
+    this.#hints = render.hints
     this.#collections = collections
     this.#entries = entries
-    this.journal = host.journal
-    this.sections = new Sections(this.journal)
+    this.journal = render.journal
+    this.sections = new Sections(this)
     this.twins = new Twins(this, this.sections)
     this.unproxied = new Unproxied(this.journal)
-    this.copying = new Copying(this, host.hints !== undefined, host.reads)
+    this.copying = new Copying(this)
     this.classFields = new ClassFields(collections.hidden)
-    this.calls = new Calls(this, host.hints)
+    this.calls = new Calls(this, render.hints)
   }
 
   /** Grows whenever the template hands out something that it made. */
@@ -95,11 +83,11 @@ export class Membrane implements HandleHost, CallbackHost {
   }
 
   refuse(problem: string): never {
-    return this.#host.refuse(problem)
+    return this.render.refuse(problem)
   }
 
   sourceOf(fn: object): string {
-    return this.#host.sourceOf(fn)
+    return this.render.renderer.sourceOf(String(fn))
   }
 
   twinOf(outside: unknown): Twin | undefined {
@@ -176,16 +164,17 @@ export class Membrane implements HandleHost, CallbackHost {
   #admit(value: object, found: Entry | undefined, isKnown: boolean, isHanded: boolean): unknown {
     const own = this.receivers.ownerOf(value, this) ?? this.twins.insideOf(value)
     if (own) return own
-    if (!found && handleOf(value)?.host === this) return value
+    if (!found && handleOf(value)?.membrane === this) return value
     if (typeof value === 'function') {
-      const type = dateFor('standIn', value)
+      const type = dateFor('substitute', value)
       const direct = templateSideMethods.get(value) ?? (isGlobalClass(type) ? type : undefined)
       if (direct) return direct
     } else if (this.literals.isOwn(value) && shapeOf(value)) {
       if (this.journal.outside) return value
       // One that is merely read where the outside keeps it is better off without a twin, and so is
       // one that the outside has made more than data.
-      const isOwn = this.twinOf(value) || ((isHanded || !this.isOrdinary) && !hasGetters(value))
+      const isOwn =
+        this.twinOf(value) || ((isHanded || !this.render.renderer.isOrdinary) && !hasGetters(value))
       if (isOwn && !this.twins.isDisowned(value)) return this.twins.takeBack(value, shapeOf(value)!)
     } else if (isUnproxyable(value)) {
       this.unproxied.hold(value)
@@ -205,7 +194,7 @@ export class Membrane implements HandleHost, CallbackHost {
 
   readonly #describe = (real: object, key: PropertyKey): PropertyDescriptor | undefined => {
     const property = this.classFields.describe(real, key)
-    const isField = this.#host.hasOwnFields && fieldsOf(real)?.has(key as string)
+    const isField = this.render.renderer.hasOwnFields && fieldsOf(real)?.has(key as string)
     return property ?? (isField ? inheritedProperty(real, key as string) : undefined)
   }
 

@@ -1,18 +1,20 @@
 import { performance } from 'node:perf_hooks'
 import type { BatchRequest } from '../batching/batch.js'
 import type { Entries } from '../batching/entries.js'
-import { placeAt, PreludeError, type Line } from '../diagnostics/errors.js'
+import { placeAt, PreludeError } from '../diagnostics/errors.js'
 import type { CoreRegistry } from '../batching/registry.js'
 import { notify, renderChannel, traced, type Report } from '../diagnostics/report.js'
 import { Failure } from '../batching/results.js'
 import { abandon } from '../util/values.js'
 import { isDevelopment } from '../diagnostics/warnings.js'
 import { Hints } from './hints.js'
-import { Journal, type JournalHost } from './journal/journal.js'
-import { Membrane, type MembraneHost } from './membrane.js'
+import { Journal } from './journal/journal.js'
+import { Membrane } from './membrane.js'
 import { departure, overrun, refusal } from './refusals.js'
 import { Reads } from './records/reads.js'
 import { Runs } from './runs.js'
+import type { Renderer, Replay } from './contract.js'
+import { TemplateHelpers } from './helpers.js'
 
 /** The journal may hold this many steps, or 32 for each of `maxRecords`: about 250 MB. */
 const MAX_STEPS = 8_000_000
@@ -27,21 +29,18 @@ class Stop {
 }
 
 /** Runs a synchronous template again and again, loading what it misses, until it finishes. */
-export class Render implements JournalHost, MembraneHost {
+export class Render implements Replay {
   readonly journal: Journal = new Journal(this)
   readonly reads: Reads = new Reads(this)
   readonly membrane: Membrane
   readonly runs: Runs
   readonly report: Report
-  /** The template that is running, for errors and reports. */
-  template: string | undefined
-  /** Finds the line of the template that is running, if its renderer can. */
-  locate: (() => Line | undefined) | undefined
-  /** The app's globals that the templates use. */
-  readonly globals = new Set<string>()
+  readonly helpers: TemplateHelpers = new TemplateHelpers(this)
   readonly hints = isDevelopment() ? new Hints(this) : undefined
-  /** Whether relations and preludes pass for own properties, as some renderers need. */
-  hasOwnFields = false
+  readonly marks: Replay['marks']
+  readonly copying: Replay['copying']
+  readonly sections: Replay['sections']
+  #renderer: Renderer | undefined
   #registry: CoreRegistry | undefined
   readonly #start = performance.now()
   #deadline: number
@@ -57,10 +56,33 @@ export class Render implements JournalHost, MembraneHost {
   ) {
     this.#registry = registry
     this.#deadline = registry.limits.deadline()
-    this.template = template
     this.report = { template, runs: 0, duration: 0, batches: [] }
     this.membrane = new Membrane(this, registry.collections, entries)
     this.runs = new Runs(this, this.membrane)
+    this.marks = this.membrane.marks
+    this.copying = this.membrane.copying
+    this.sections = this.membrane.sections
+  }
+
+  get renderer(): Renderer {
+    return this.#renderer!
+  }
+
+  /** The template that is running, for errors and reports. */
+  get template(): string | undefined {
+    return this.#renderer?.template ?? this.report.template
+  }
+
+  get isDebug(): boolean {
+    return this.registry.settings.debug
+  }
+
+  get stop(): object | undefined {
+    return this.journal.stop
+  }
+
+  get isInTemplate(): boolean {
+    return !this.journal.stop && !this.journal.outside
   }
 
   get registry(): CoreRegistry {
@@ -70,17 +92,35 @@ export class Render implements JournalHost, MembraneHost {
 
   get request(): BatchRequest {
     const log = { start: this.#start, batches: this.report.batches }
-    const { template, locate } = this
-    const line = this.registry.settings.debug ? locate?.()?.() : undefined
+    const { template } = this
+    const locate = this.#renderer?.locate?.bind(this.#renderer)
+    const line = this.isDebug ? locate?.()?.() : undefined
     return { template, line, locate, deadline: this.#deadline, log }
   }
 
-  /** Starts the timeout anew, so that it leaves out work that only the first render has. */
-  resetTimeout(): void {
+  start(template: string): void {
+    this.report.template = template
     this.#deadline = this.registry.limits.deadline()
   }
 
-  async complete<T>(locals: object, template: (locals: object) => T): Promise<T> {
+  refresh(): void {
+    this.runs.globals.install()
+  }
+
+  step<S, D, R>(action: (subject: S, detail: D) => R, subject: S, detail: D): R {
+    return this.journal.step(action, subject, detail)
+  }
+
+  toTemplate(value: unknown, isKnown?: boolean): unknown {
+    return this.membrane.toTemplate(value, isKnown)
+  }
+
+  async complete<T>(
+    renderer: Renderer,
+    locals: object,
+    template: (locals: object) => T,
+  ): Promise<T> {
+    this.#renderer = renderer
     const { onReport } = this.registry.settings
     const { report } = this
     try {
@@ -118,37 +158,34 @@ export class Render implements JournalHost, MembraneHost {
     }
   }
 
-  /** Ends the render with this error, whatever the template catches. */
   fail(error: unknown): never {
     const { journal } = this
     if (!(error instanceof Stop) && !this.#fatal) {
       this.#fatal = {
-        error: journal.isRunning ? placeAt(error, this.template, this.locate?.()) : error,
+        error: journal.isRunning ? placeAt(error, this.template, this.renderer.locate?.()) : error,
       }
     }
     throw journal.isRunning ? (journal.stop ??= new Stop()) : (this.#fatal?.error ?? error)
   }
 
   refuse(problem: string): never {
-    const isEta = this.locate !== undefined
+    const isEta = this.renderer.locate !== undefined
     const note =
       !isEta && problem.includes('once(') ? '. Only Eta has once(): do that before the render' : ''
-    return this.fail(refusal(this.template, problem + note, this.globals))
+    return this.fail(refusal(this.template, problem + note, this.renderer.globals))
   }
 
-  sourceOf(fn: object): string {
-    const text = String(fn)
-    return this.runs.globals.sourceOf?.(text) ?? text
-  }
-
+  /** What the template catches for an error that the outside threw. */
   reveal(error: unknown): unknown {
     return this.membrane.toTemplate(error, true)
   }
 
+  /** Ends the render: the run did not repeat the step that the journal holds. */
   depart(subject: unknown, detail: unknown, isInCallback: boolean): never {
     return this.refuse(departure(this.#lastMiss, { subject, detail, isInCallback }))
   }
 
+  /** Called now and then as the journal grows, to end a loop that would fill the memory. */
   checkGrowth(steps: number): void {
     const { settings } = this.registry
     const option = performance.now() > this.#deadline ? 'timeout' : 'maxRecords'

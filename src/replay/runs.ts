@@ -4,33 +4,21 @@ import { abandon, isThenable } from '../util/values.js'
 import { handleOf } from './inbound/handle.js'
 import type { Membrane } from './membrane.js'
 import { notSynchronous } from './refusals.js'
-import type { Reads } from './records/reads.js'
 import { SteadyGlobals } from './inbound/steady-globals.js'
-
-/** A part of a run that can run on its own, and where its steps begin. */
-export interface Restart {
-  position: number
-  run(): unknown
-}
-
-interface RunHost {
-  readonly reads: Reads
-  fail(error: unknown): never
-}
+import type { Render } from './render.js'
+import type { Restart } from './sections/sections.js'
 
 /** Makes the runs of a render, each from as late a point as is safe. */
 export class Runs {
   readonly globals: SteadyGlobals
-  /** Finds the innermost part of the run that can run again on its own. */
-  restartable: (() => Restart | undefined) | undefined
-  readonly #host: RunHost
+  readonly #render: Render
   readonly #membrane: Membrane
   #restart: Restart | undefined
 
-  constructor(host: RunHost, membrane: Membrane) {
-    this.#host = host
+  constructor(render: Render, membrane: Membrane) {
+    this.#render = render
     this.#membrane = membrane
-    this.globals = new SteadyGlobals(membrane.journal)
+    this.globals = new SteadyGlobals(render)
   }
 
   /** The journal has just stopped. What the template does from here on counts for nothing. */
@@ -39,7 +27,7 @@ export class Runs {
     unproxied.settle(this.#membrane.journal.isInStep)
     // A getter among the template's objects may run into the stop.
     attempt(() => twins.verifyInsides(false))
-    this.#restart = unproxied.hasChanged ? undefined : this.restartable?.()
+    this.#restart = unproxied.hasChanged ? undefined : this.#membrane.sections.restart()
   }
 
   forget(): void {
@@ -77,14 +65,14 @@ export class Runs {
     journal.rewind(position)
     sections.beginRun()
     unproxied.rewind()
-    const outcome = withReader(this.#host.reads, () => this.globals.during(() => attempt(run)))
+    const outcome = withReader(this.#render.reads, () => this.globals.during(() => attempt(run)))
     if (!journal.stop) unproxied.settle(false)
     journal.pause()
     classFields.restore()
     unproxied.pause()
     calls.writes.pause()
     twins.verifyOutsides()
-    this.#host.reads.verify()
+    this.#render.reads.verify()
     return outcome
   }
 
@@ -93,7 +81,7 @@ export class Runs {
     const { journal, twins } = membrane
     if (!handleOf(result) && isThenable(result)) {
       abandon(result)
-      this.#host.fail(notSynchronous())
+      this.#render.fail(notSynchronous())
     }
     if (journal.stop) throw journal.stop
     journal.finish()

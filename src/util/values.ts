@@ -59,18 +59,3 @@ export function getterOf(object: object, key: PropertyKey): AnyFunction | undefi
 export function hasGetters(object: object): boolean {
   return Object.getOwnPropertyNames(object).some((key) => getterOf(object, key))
 }
-
-const receiverUse = new WeakMap<AnyFunction, boolean>()
-
-/** False only if the function's source proves that it ignores its receiver. */
-export function usesThis(fn: AnyFunction): boolean {
-  let uses = receiverUse.get(fn)
-  if (uses === undefined) {
-    const source = Function.prototype.toString.call(fn)
-    uses = source.includes('[native code]')
-      ? !String(fn.name).startsWith('bound ')
-      : /\b(?:this|super|eval)\b/.test(source)
-    receiverUse.set(fn, uses)
-  }
-  return uses
-}

@@ -1,4 +1,4 @@
-import type { Literal } from '../../syntax/literal-outline.js'
+import type { CallFacts } from '../../replay/contract.js'
 import type { Printer } from '../../syntax/printer.js'
 import type { Outline } from './outline.js'
 
@@ -13,14 +13,9 @@ export const TEMP = '__eta_temp'
 export const SCOPE = '__eta_with'
 
 /** A call, or an assignment of a literal, that goes through the runtime. */
-export interface Site {
+export interface Site extends CallFacts {
   /** The callee, as an error names it. */
   readonly callee: string
-  readonly literals: (Literal | undefined)[] | undefined
-  /** Its name says that it may change its receiver or first argument. */
-  readonly mayChange: boolean
-  /** It calls a global, which may change any of its arguments. */
-  readonly isGlobal: boolean
 }
 
 export interface RewriteContext {

@@ -42,7 +42,7 @@ export function markAssignedLiteral({ printer, sites }: RewriteContext, node: An
   printer.set(node.right, `${RUNTIME}.assigning(${SITES}[${site - 1}], ${TEMP}[0], ${value})`)
 }
 
-/** A pattern or a loop assigns where no call fits in, so its targets get a stand-in that reports. */
+/** A pattern or a loop assigns where no call fits in, so its targets get a proxy that reports. */
 export function markTargets({ printer }: RewriteContext, pattern: AnyNode): undefined {
   for (const target of targetsOf(pattern).filter(isMarkable)) {
     if (target.object.type === 'Super') continue

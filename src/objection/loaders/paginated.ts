@@ -1,5 +1,5 @@
 import { describe, messageOf, PreludeError } from '../../diagnostics/errors.js'
-import { aCount, checkOptions, type Rule } from '../../batching/settings.js'
+import { aCount, checkOptions, type Rule } from '../../diagnostics/check-options.js'
 import { isObject, isPlainObject } from '../../util/values.js'
 import { encodeCursor } from './page-cursor.js'
 import { column } from '../sql/dialect.js'

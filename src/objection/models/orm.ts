@@ -2,7 +2,8 @@ import { QueryBuilder } from 'objection'
 import { isFieldGetter } from '../../fields/accessors.js'
 import type { Field, Orm } from '../../fields/fields.js'
 import { valueKey } from '../../fields/keys.js'
-import { getterOf, usesThis, type AnyFunction } from '../../util/values.js'
+import { factsOf } from '../../syntax/functions.js'
+import { getterOf } from '../../util/values.js'
 import { equip } from './equip.js'
 import { classOf, isModelClass, unbound, type ModelClass, type Query } from '../internals.js'
 import { checkDeferred } from '../loaders/definition.js'
@@ -16,7 +17,7 @@ const relationFields = new WeakMap<ModelClass, Map<string, Field>>()
 /** The class whose relations this one has unchanged, so that their records can share a batch. */
 function definerOf(model: ModelClass): ModelClass {
   const source = getterOf(model, 'relationMappings') ?? model.relationMappings
-  const isSameForAll = typeof source !== 'function' || !usesThis(source as AnyFunction)
+  const isSameForAll = typeof source !== 'function' || !factsOf(source).usesThis
   let definer = model
   while (isSameForAll && !Object.hasOwn(definer, 'relationMappings')) {
     definer = Object.getPrototypeOf(definer) as ModelClass

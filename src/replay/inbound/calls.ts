@@ -2,32 +2,18 @@ import { isObject, isPlainObject, type AnyFunction } from '../../util/values.js'
 import { factsOf } from '../../syntax/functions.js'
 import type { Literal } from '../../syntax/literal-outline.js'
 import { isIterator } from './built-ins.js'
-import type { ClassFields } from '../records/class-fields.js'
-import type { Copying } from '../records/copying.js'
-import { handleOf, type Change, type Handle, type HandleCalls } from './handle.js'
+import { handleOf, type Change, type Handle } from './handle.js'
 import type { Hints } from '../hints.js'
-import type { CallbackHost } from '../outbound/callbacks.js'
 import { KeptLiterals } from '../outbound/kept-literals.js'
-import { hasHiddenState } from '../../data/snapshot.js'
-import type { Receivers } from '../outbound/receivers.js'
-import type { Twins } from '../outbound/twins.js'
+import { isOpaque } from '../../data/private-state.js'
 import { showRealDate } from './steady-globals.js'
 import { Writes } from './writes.js'
-
-/** What calls need of the membrane. */
-interface Membrane extends CallbackHost {
-  readonly twins: Twins
-  readonly copying: Copying
-  readonly receivers: Receivers
-  readonly classFields: ClassFields
-  readonly isOrdinary: boolean
-  disown(value: unknown): unknown
-}
+import type { Membrane } from '../membrane.js'
 
 const NOTHING: unknown[] = []
 
 /** The steps in which outside code runs. Around each, what the two sides share is brought in step. */
-export class Calls implements HandleCalls {
+export class Calls {
   readonly writes = new Writes()
   /** The outline of the value that the template is about to assign, if that is a literal. */
   assigned: Literal | undefined
@@ -66,7 +52,7 @@ export class Calls implements HandleCalls {
     // Callbacks that only looked, as those of a filter, need not run again.
     // Within a callback this step may be performed anew, and would then miss their entries.
     const isTraceless = journal.position > end && traces === journal.traces + twins.uses
-    const mayDrop = membrane.isOrdinary && journal.isLive && !journal.isInStep
+    const mayDrop = membrane.render.renderer.isOrdinary && journal.isLive && !journal.isInStep
     if (isTraceless && mayDrop) journal.dropFrom(end)
     return membrane.receive(result, Array.isArray(self))
   }
@@ -118,7 +104,7 @@ export class Calls implements HandleCalls {
     if (real) return real
     const isContext =
       isPlainObject(receiver) ||
-      (isObject(receiver) && typeof receiver === 'object' && !hasHiddenState(receiver))
+      (isObject(receiver) && typeof receiver === 'object' && !isOpaque(receiver))
     return isContext && !membrane.journal.outside
       ? membrane.receivers.viewOf(receiver, membrane)
       : membrane.toOutside(receiver)

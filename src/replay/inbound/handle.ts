@@ -2,28 +2,7 @@ import { inspect, type InspectOptions } from 'node:util'
 import { LINKS } from '../../data/copy-links.js'
 import type { Entry } from '../../batching/entries.js'
 import { dataProperty, isObject } from '../../util/values.js'
-import type { Action } from '../journal/log.js'
-import type { Literal } from '../../syntax/literal-outline.js'
-
-/** What the traps need of the membrane. Values are converted on their way in and out. */
-export interface HandleHost {
-  toTemplate(value: unknown): unknown
-  /** A step that only looks, with its result as the outside has it. */
-  look<D, R>(operation: Action<object, D, R>, real: object, detail: D): R
-  get(entry: Entry, key: PropertyKey, isCopy: boolean): unknown
-  readonly calls: HandleCalls
-  describeProperty(real: object, key: PropertyKey): PropertyDescriptor | undefined
-  /** What a copy of the object would answer for. */
-  linksOf(real: object): unknown
-  refuse(problem: string): never
-}
-
-export interface HandleCalls {
-  /** `literals` has the outline of each argument that is one. `args` is converted in place. */
-  call(fn: Handle, receiver: unknown, args: unknown[], literals?: (Literal | undefined)[]): unknown
-  construct(fn: object, args: unknown[]): object
-  change(operation: Change, real: object, key: PropertyKey, values: unknown[]): boolean
-}
+import type { Membrane } from '../membrane.js'
 
 export type Change = (real: object, key: PropertyKey, ...values: unknown[]) => boolean
 
@@ -31,6 +10,10 @@ const HANDLE = Symbol('handle')
 
 export function handleOf(value: unknown): Handle | undefined {
   return isObject(value) ? (value as { [HANDLE]?: Handle })[HANDLE] : undefined
+}
+
+export function isProxy(value: unknown): boolean {
+  return handleOf(value) !== undefined
 }
 
 /** The object behind a proxy, or any other value as it is. */
@@ -49,9 +32,9 @@ function inspectReal(real: object, [depth, options]: [number, string]): string {
 
 /** `util.inspect` goes around the traps, but asks the proxy's target how to be shown. */
 function inspectProxy(this: object, depth: number, options: InspectOptions): string {
-  const { host, real } = handleOf(this)!
+  const { membrane, real } = handleOf(this)!
   const json = JSON.stringify({ ...options, breakLength: Math.min(options.breakLength!, 1e9) })
-  return host.look(inspectReal, real, [depth, json])
+  return membrane.look(inspectReal, real, [depth, json])
 }
 
 /** A proxy may not differ from a frozen target in any property, so its target is an empty one. */
@@ -89,7 +72,7 @@ export class Handle implements ProxyHandler<object> {
   #described: PropertyKey | undefined
 
   constructor(
-    readonly host: HandleHost,
+    readonly membrane: Membrane,
     readonly entry: Entry,
   ) {
     const { real } = this
@@ -106,34 +89,34 @@ export class Handle implements ProxyHandler<object> {
   get(_: object, key: PropertyKey, receiver: unknown): unknown {
     if (typeof key === 'symbol') {
       if (key === HANDLE) return receiver === this.proxy ? this : undefined
-      if (key === LINKS) return this.host.linksOf(this.real)
+      if (key === LINKS) return this.membrane.linksOf(this.real)
     }
-    if (!this.#listed) return this.host.get(this.entry, key, false)
+    if (!this.#listed) return this.membrane.get(this.entry, key, false)
     const isCopy = key === this.#described
     if (!isCopy) this.#listed = undefined
     this.#described = undefined
-    return this.host.get(this.entry, key, isCopy)
+    return this.membrane.get(this.entry, key, isCopy)
   }
 
   set(_: object, key: PropertyKey, value: unknown, receiver: object): boolean {
     if (receiver !== this.proxy) return Reflect.defineProperty(receiver, key, dataProperty(value))
-    return this.host.calls.change(set, this.real, key, [value])
+    return this.membrane.calls.change(set, this.real, key, [value])
   }
 
   deleteProperty(_: object, key: PropertyKey): boolean {
-    return this.host.calls.change(remove, this.real, key, [])
+    return this.membrane.calls.change(remove, this.real, key, [])
   }
 
   defineProperty(_: object, key: PropertyKey, property: PropertyDescriptor): boolean {
-    return this.host.calls.change(define, this.real, key, [property])
+    return this.membrane.calls.change(define, this.real, key, [property])
   }
 
   has(_: object, key: PropertyKey): boolean {
-    return this.host.look(Reflect.has, this.real, key)
+    return this.membrane.look(Reflect.has, this.real, key)
   }
 
   ownKeys(): (string | symbol)[] {
-    const keys = this.host.look(Reflect.ownKeys, this.real, undefined)
+    const keys = this.membrane.look(Reflect.ownKeys, this.real, undefined)
     this.#listed = keys.toReversed()
     this.#described = undefined
     return keys
@@ -156,14 +139,16 @@ export class Handle implements ProxyHandler<object> {
   }
 
   getPrototypeOf(): object | null {
-    return this.host.look(Reflect.getPrototypeOf, this.real, undefined)
+    return this.membrane.look(Reflect.getPrototypeOf, this.real, undefined)
   }
 
   /** For `Object.isFrozen` to say yes, the target has to become a frozen copy. */
   isExtensible(target: object): boolean {
-    if (this.host.look(Reflect.isExtensible, this.real, undefined)) return true
+    if (this.membrane.look(Reflect.isExtensible, this.real, undefined)) return true
     if (target === sharedTarget(this.real)) {
-      this.host.refuse('asks about an object that was frozen during the render. Freeze it before')
+      this.membrane.refuse(
+        'asks about an object that was frozen during the render. Freeze it before',
+      )
     }
     for (const key of this.ownKeys()) Reflect.defineProperty(target, key, this.#property(key)!)
     Object.setPrototypeOf(target, this.getPrototypeOf())
@@ -173,31 +158,34 @@ export class Handle implements ProxyHandler<object> {
 
   preventExtensions(target: object): boolean {
     if (!this.isExtensible(target)) return true
-    return this.host.refuse('froze or sealed an object from its locals. Freeze a copy')
+    return this.membrane.refuse('froze or sealed an object from its locals. Freeze a copy')
   }
 
   setPrototypeOf(): boolean {
-    return this.host.refuse('changed the prototype of an object from its locals. Change a copy')
+    return this.membrane.refuse('changed the prototype of an object from its locals. Change a copy')
   }
 
   apply(_: object, receiver: unknown, args: unknown[]): unknown {
-    return this.host.calls.call(this, receiver, args)
+    return this.membrane.calls.call(this, receiver, args)
   }
 
   construct(_: object, args: unknown[], newTarget: object): object {
-    if (newTarget === this.proxy) return this.host.calls.construct(this.real, args)
-    return this.host.refuse('extends a class from its locals. Define the subclass outside')
+    if (newTarget === this.proxy) return this.membrane.calls.construct(this.real, args)
+    return this.membrane.refuse('extends a class from its locals. Define the subclass outside')
   }
 
   #property(key: PropertyKey): PropertyDescriptor | undefined {
-    const property = this.host.describeProperty(this.real, key)
+    const property = this.membrane.describeProperty(this.real, key)
     if (!property) return undefined
-    const { host } = this
+    const { membrane } = this
     const { value, writable, get, set, enumerable, configurable } = property
     if ('value' in property) {
-      return { value: host.toTemplate(value), writable, enumerable, configurable }
+      return { value: membrane.toTemplate(value), writable, enumerable, configurable }
     }
-    const accessors = { get: host.toTemplate(get), set: host.toTemplate(set) } as PropertyDescriptor
+    const accessors = {
+      get: membrane.toTemplate(get),
+      set: membrane.toTemplate(set),
+    } as PropertyDescriptor
     return { ...accessors, enumerable, configurable }
   }
 }

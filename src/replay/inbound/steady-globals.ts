@@ -1,16 +1,16 @@
 import type { AnyFunction } from '../../util/values.js'
-import type { Journal } from '../journal/journal.js'
+import type { Render } from '../render.js'
 
 let active: SteadyGlobals | undefined
 /** While `Date` is replaced: both classes, and whether the real one is shown for the moment. */
-let dates: { real: DateConstructor; standIn: object; isReal: boolean } | undefined
+let dates: { real: DateConstructor; substitute: object; isReal: boolean } | undefined
 
 /** Outside code must find the `Date` that it has in its tables. Returns the state to restore. */
 export function showRealDate(isReal: boolean): boolean {
   if (!dates || dates.isReal === isReal) return isReal
   dates.isReal = isReal
   globalThis.Date = dates.real.prototype.constructor = (
-    isReal ? dates.real : dates.standIn
+    isReal ? dates.real : dates.substitute
   ) as DateConstructor
   return !isReal
 }
@@ -20,8 +20,8 @@ export function isDateReplaced(): boolean {
 }
 
 /** The `Date` of one side for that of the other, and any other class as it is. */
-export function dateFor(side: 'real' | 'standIn', type: object): object {
-  return dates && (type === dates.real || type === dates.standIn) ? dates[side] : type
+export function dateFor(side: 'real' | 'substitute', type: object): object {
+  return dates && (type === dates.real || type === dates.substitute) ? dates[side] : type
 }
 
 /**
@@ -29,13 +29,9 @@ export function dateFor(side: 'real' | 'standIn', type: object): object {
  * replacements, and so does whoever keeps one.
  */
 export class SteadyGlobals {
-  /** `Date`, `Math.random`, `performance.now` and `crypto.randomUUID` answer alike in every run. */
-  isSteady = false
-  /** Gives the text of a function as its author wrote it, if the library has rewritten it. */
-  sourceOf: ((text: string) => string) | undefined
   readonly #replaced: [owner: object, key: string, real: unknown][] = []
 
-  constructor(readonly journal: Journal) {}
+  constructor(readonly render: Render) {}
 
   during<T>(run: () => T): T {
     const [outer, outerDates, wasReal] = [active, dates, showRealDate(true)]
@@ -53,20 +49,21 @@ export class SteadyGlobals {
     }
   }
 
-  /** Call when one of the two has been set during a run. */
+  /** Call when the renderer's needs have grown during a run. */
   install(): void {
     if (active !== this) return
-    if (this.isSteady) {
+    const { usesClock, hasRewritten } = this.render.renderer
+    if (usesClock) {
       const isWritable = Object.getOwnPropertyDescriptor(Date.prototype, 'constructor')?.writable
       if (!dates && isWritable) {
-        dates = { real: Date, standIn: standInFor(Date, steadyDate), isReal: true }
+        dates = { real: Date, substitute: substituteFor(Date, steadyDate), isReal: true }
         showRealDate(false)
       }
       this.#replace(Math, 'random', steady(Math))
       this.#replace(globalThis.performance, 'now', steady(globalThis.performance))
       this.#replace(globalThis.crypto, 'randomUUID', steady(globalThis.crypto))
     }
-    if (this.sourceOf) this.#replace(Function.prototype, 'toString', authored)
+    if (hasRewritten) this.#replace(Function.prototype, 'toString', authored)
   }
 
   #replace(object: object | undefined, key: string, make: (real: never) => object): void {
@@ -74,22 +71,22 @@ export class SteadyGlobals {
     while (owner && !Object.hasOwn(owner, key)) owner = Object.getPrototypeOf(owner) as object
     const real: unknown = owner && Reflect.get(owner, key)
     if (typeof real !== 'function') return
-    const standIn = standInFor(real, make)
-    if (standIn !== real && Reflect.set(owner!, key, standIn)) {
+    const substitute = substituteFor(real, make)
+    if (substitute !== real && Reflect.set(owner!, key, substitute)) {
       this.#replaced.push([owner!, key, real])
     }
   }
 }
 
-const standIns = new WeakMap<object, object>()
+const substitutes = new WeakMap<object, object>()
 
-/** Fake timers and spies replace these globals too, so there is a stand-in for each function. */
-function standInFor(real: object, make: (real: never) => object): object {
-  if (!standIns.has(real)) {
-    const standIn = make(real as never)
-    standIns.set(real, standIn).set(standIn, standIn)
+/** Fake timers and spies replace these globals too, so there is a substitute for each function. */
+function substituteFor(real: object, make: (real: never) => object): object {
+  if (!substitutes.has(real)) {
+    const substitute = make(real as never)
+    substitutes.set(real, substitute).set(substitute, substitute)
   }
-  return standIns.get(real)!
+  return substitutes.get(real)!
 }
 
 function activate(next: SteadyGlobals | undefined): void {
@@ -99,7 +96,7 @@ function activate(next: SteadyGlobals | undefined): void {
 function steady(owner: object): <T>(real: () => T) => () => T {
   return (real) => {
     const source = real.bind(owner)
-    return () => (active ? active.journal.steady(source) : source())
+    return () => (active ? active.render.journal.steady(source) : source())
   }
 }
 
@@ -123,7 +120,7 @@ function authored(real: AnyFunction): AnyFunction {
   return new Proxy(real, {
     apply(_, fn: unknown): string {
       const text = Reflect.apply(real, fn, []) as string
-      return active?.sourceOf?.(text) ?? text
+      return active?.render.renderer.sourceOf(text) ?? text
     },
   })
 }

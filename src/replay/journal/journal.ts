@@ -2,6 +2,7 @@ import { abandon } from '../../util/values.js'
 import { Log, type Action } from './log.js'
 import { ClockReadings } from './clock-readings.js'
 import { Replacements } from './replacements.js'
+import type { Render } from '../render.js'
 
 /** The result of a step that has not finished, or that a miss interrupted. */
 const OPEN = Symbol('open')
@@ -19,15 +20,6 @@ class Visit {
 export interface Bookmark {
   position: number
   reading: number
-}
-
-export interface JournalHost {
-  /** Ends the render: the run did not repeat the step that the journal holds. */
-  depart(subject: unknown, detail: unknown, isInCallback: boolean): never
-  /** What the template catches for an error that the outside threw. */
-  reveal(error: unknown): unknown
-  /** Called now and then as the journal grows, to end a loop that would fill the memory. */
-  checkGrowth(steps: number): void
 }
 
 /**
@@ -51,7 +43,7 @@ export class Journal {
   stop: object | undefined
   /** Counts the visits that may leave a trace on the template's side. */
   traces = 0
-  readonly #host: JournalHost
+  readonly #render: Render
   #log = new Log()
   #readings = new ClockReadings()
   #current = -1
@@ -59,8 +51,8 @@ export class Journal {
   #taken = 0
   readonly #replacements = new Replacements()
 
-  constructor(host: JournalHost) {
-    this.#host = host
+  constructor(render: Render) {
+    this.#render = render
   }
 
   get isInStep(): boolean {
@@ -179,11 +171,11 @@ export class Journal {
     }
   }
 
-  /** The host reads the clock, which must not count as the template's reading. */
+  /** The render reads the clock, which must not count as the template's reading. */
   #checkGrowth(steps: number): void {
     this.outside = true
     try {
-      this.#host.checkGrowth(steps)
+      this.#render.checkGrowth(steps)
     } finally {
       this.outside = false
     }
@@ -198,7 +190,7 @@ export class Journal {
       result = operation(subject, detail)
     } catch (error) {
       this.#conclude(at, outer, new Thrown(error))
-      throw this.#host.reveal(error)
+      throw this.#render.reveal(error)
     }
     this.#conclude(at, outer, result)
     return result
@@ -229,14 +221,14 @@ export class Journal {
     }
     if (recorded === OPEN) return this.#perform(at, operation, subject, detail)
     this.#replayVisits(at)
-    if (recorded instanceof Thrown) throw this.#host.reveal(recorded.error)
+    if (recorded instanceof Thrown) throw this.#render.reveal(recorded.error)
     return recorded as R
   }
 
   #redo<S, D, R>(at: number, operation: Action<S, D, R>, subject: S, detail: D): R {
     const log = this.#log
-    const isReborn = this.#replacements.is(log.subject(at), subject)
-    if (!isReborn || !this.#replacements.matches(log.detail(at), detail)) this.#depart(at)
+    const isReplaced = this.#replacements.is(log.subject(at), subject)
+    if (!isReplaced || !this.#replacements.matches(log.detail(at), detail)) this.#depart(at)
     const old = log.result(at)
     log.replace(at, subject, detail)
     log.setResult(at, OPEN)
@@ -263,6 +255,6 @@ export class Journal {
   }
 
   #depart(at: number): never {
-    return this.#host.depart(this.#log.subject(at), this.#log.detail(at), this.isInStep)
+    return this.#render.depart(this.#log.subject(at), this.#log.detail(at), this.isInStep)
   }
 }

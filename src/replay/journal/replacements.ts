@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util'
 import { shapeOf } from '../../data/shapes.js'
 import { isObject } from '../../util/values.js'
-import { hasHiddenState } from '../../data/snapshot.js'
+import { isOpaque } from '../../data/private-state.js'
 
 /**
  * Only a step that a miss interrupted is performed twice. Its second attempt may hand its callback
- * new objects, such as a form builder. Those are *reborn*: the journal performs the steps on them
+ * new objects, such as a form builder. Those *replace* the old: the journal performs the steps on them
  * again too, since the new object has seen none of them.
  */
 export class Replacements {
@@ -30,7 +30,7 @@ export class Replacements {
   }
 
   /**
-   * Compares two details. A reborn argument matches in a step that is redone, which has no `result`
+   * Compares two details. A replaced argument matches in a step that is redone, which has no `result`
    * yet. In one that is replayed, it must be equal to the old.
    */
   matches(recorded: unknown, detail: unknown, replayed?: { result: unknown }): boolean {
@@ -51,6 +51,6 @@ export class Replacements {
 /** An instance may be a builder, so it counts only for a call that just made text or a number of it. */
 function isAlike(old: object, fresh: unknown, result: unknown): boolean {
   const isFormatted = typeof result === 'string' || typeof result === 'number'
-  const isData = shapeOf(old) !== undefined || (isFormatted && !hasHiddenState(old))
+  const isData = shapeOf(old) !== undefined || (isFormatted && !isOpaque(old))
   return isData && isDeepStrictEqual(old, fresh)
 }

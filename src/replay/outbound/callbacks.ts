@@ -2,25 +2,9 @@ import { setInert } from '../../fields/accessors.js'
 import { isObject, type AnyFunction } from '../../util/values.js'
 import { factsOf, type Facts } from '../../syntax/functions.js'
 import { showRealDate } from '../inbound/steady-globals.js'
-import type { Unproxied } from '../inbound/unproxied.js'
-import type { Literals } from './literals.js'
-import type { Twin, TwinHost } from './twin.js'
-import type { Watch } from './watch.js'
-
-export interface CallbackHost extends TwinHost {
-  readonly unproxied: Unproxied
-  readonly literals: Literals
-  /** The text of a template's function, as its author wrote it. */
-  sourceOf(fn: object): string
-}
-
-/** What a callback needs of the render's twins. */
-interface Twins {
-  readonly watch: Watch
-  use(twin: Twin, isCall: boolean): Twin
-  isCurrent(twin: Twin): boolean
-  ofOutside(value: unknown): Twin | undefined
-}
+import type { Twin } from './twin.js'
+import type { Twins } from './twins.js'
+import type { Membrane } from '../membrane.js'
 
 /** What the outside has the template do with one of its objects. */
 export type Turn = (inside: object, receiver: unknown, args: unknown[]) => unknown
@@ -49,11 +33,11 @@ function isClosed(facts: Facts): boolean {
 export class Callbacks {
   /** The only twins that were brought in step for the turn that is running, unless all were. */
   #only: readonly Twin[] | undefined
-  readonly #host: CallbackHost
+  readonly #membrane: Membrane
   readonly #twins: Twins
 
-  constructor(host: CallbackHost, twins: Twins) {
-    this.#host = host
+  constructor(membrane: Membrane, twins: Twins) {
+    this.#membrane = membrane
     this.#twins = twins
   }
 
@@ -62,7 +46,7 @@ export class Callbacks {
     let isAlone: boolean | undefined
     return new Proxy(first, {
       get: (_, key) => {
-        if (key === 'toString') return () => this.#host.sourceOf(first)
+        if (key === 'toString') return () => this.#membrane.sourceOf(first)
         return Reflect.get(key === 'prototype' ? first : twin.inside, key)
       },
       apply: (_, receiver: unknown, args: unknown[]): unknown => {
@@ -88,7 +72,7 @@ export class Callbacks {
       twin = this.#twins.ofOutside(owner)
     }
     if (twin) return this.#enter(twin, [turn, key, ...args], false)
-    return this.#host.refuse(
+    return this.#membrane.refuse(
       `gave an instance of its own class to outside code, which used "${String(key)}" on a copy of it. ` +
         'Hand over plain data',
     )
@@ -96,10 +80,10 @@ export class Callbacks {
 
   /** `detail` is the turn, the receiver and the arguments. */
   #enter(twin: Twin, detail: unknown[], isAlone: boolean): unknown {
-    const { journal, unproxied } = this.#host
+    const { journal, unproxied } = this.#membrane
     const { watch } = this.#twins
     if (!this.#twins.isCurrent(twin) || (journal.stop && !journal.isRunning)) {
-      this.#host.refuse(
+      this.#membrane.refuse(
         'gave a function to outside code, which called it when its run was over. ' +
           'Make it with once(() => (…) => …)',
       )
@@ -134,23 +118,23 @@ export class Callbacks {
   }
 
   readonly #take = (twin: Twin, detail: unknown[]): unknown => {
-    const host = this.#host
-    const { journal } = host
+    const membrane = this.#membrane
+    const { journal } = membrane
     const turn = detail[0] as Turn
     const { inside } = this.#twins.use(twin, true)
-    const receiver = host.receive(detail[1])
+    const receiver = membrane.receive(detail[1])
     const args: unknown[] = []
-    for (let i = 2; i < detail.length; i++) args.push(host.receive(detail[i]))
+    for (let i = 2; i < detail.length; i++) args.push(membrane.receive(detail[i]))
     const literal = journal.outside ? undefined : twin.facts?.result
     const given: unknown[] = []
     let result: unknown
     try {
       result = turn(inside, receiver, args)
-      if (literal) host.literals.handOver(result, literal, given)
-      else given.push((result = host.toOutside(result)))
+      if (literal) membrane.literals.handOver(result, literal, given)
+      else given.push((result = membrane.toOutside(result)))
     } catch (error) {
       if (journal.stop && journal.isRunning) throw journal.stop
-      throw host.toOutside(error)
+      throw membrane.toOutside(error)
     }
     journal.step(giveBack, twin, isObject(result) ? given : result)
     return result

@@ -1,10 +1,35 @@
 import { types } from 'node:util'
 import { describe } from '../../diagnostics/errors.js'
-import { Picture } from '../../data/snapshot.js'
-import type { Contents, TwinSide, Twin, TwinHost } from './twin.js'
+import { isOpaque } from '../../data/private-state.js'
+import { dataProperties, shapeOf, type Shape } from '../../data/shapes.js'
+import { Snapshot } from '../../data/snapshot.js'
+import { isPlainObject } from '../../util/values.js'
+import { fingerprintOf } from '../inbound/built-ins.js'
+import type { Contents, TwinSide, Twin } from './twin.js'
+import type { Membrane } from '../membrane.js'
 
-/** A picture of an instance, and of each object below it. */
-type Album = Map<object, Picture>
+/** A snapshot of an instance, and of each object below it. */
+type State = Map<object, Snapshot>
+
+/** What cannot be looked into. Two of them are alike only if their fingerprints say so. */
+const opaque: Shape = {
+  create: (like) => like,
+  read: (value) => [fingerprintOf(value)],
+  write() {},
+}
+
+function snapshotOf(object: object): Snapshot {
+  const own = isPlainObject(object) ? dataProperties : shapeOf(object)
+  return new Snapshot(object, own ?? (isOpaque(object) ? opaque : dataProperties))
+}
+
+/** The contents of another run's object, if it can stand for the snapshot's at all. */
+function readAlike({ object, shape, size }: Snapshot, other: object): unknown[] | undefined {
+  const isKin = shape === opaque || Object.getPrototypeOf(other) === Object.getPrototypeOf(object)
+  const contents = isKin ? shape.read(other) : undefined
+  if (shape === opaque && contents![0] === undefined) return undefined
+  return contents?.length === size ? contents : undefined
+}
 
 /** What all instances of a render know about the objects below them. */
 export class Counterparts {
@@ -22,15 +47,15 @@ export class Counterparts {
  */
 export class Instance implements Contents {
   size = 0
-  readonly #host: TwinHost
+  readonly #membrane: Membrane
   readonly #twin: Twin
   readonly #pairs: Counterparts
-  #album: Album = new Map()
+  #state: State = new Map()
   /** Objects that changed at an unknown time. That matters only if a later run makes them anew. */
   readonly #lost = new Set<object>()
 
-  constructor(host: TwinHost, twin: Twin, pairs: Counterparts) {
-    this.#host = host
+  constructor(membrane: Membrane, twin: Twin, pairs: Counterparts) {
+    this.#membrane = membrane
     this.#twin = twin
     this.#pairs = pairs
   }
@@ -41,7 +66,7 @@ export class Instance implements Contents {
 
   isChanged(side: TwinSide): boolean {
     if (side === 'inside' && this.#isRemade) return !this.#pairUp(false)
-    for (const picture of this.#album.values()) if (!picture.isCurrent) return true
+    for (const snapshot of this.#state.values()) if (!snapshot.isCurrent) return true
     return false
   }
 
@@ -50,7 +75,7 @@ export class Instance implements Contents {
   }
 
   carryOut(): void {
-    this.#keep(this.#host.journal.step(this.#takeOut, this.#twin, undefined))
+    this.#keep(this.#membrane.journal.step(this.#takeOut, this.#twin, undefined))
     if (!this.#isRemade) return
     if (!this.#pairUp(true)) this.#refuse()
     this.undo()
@@ -60,18 +85,18 @@ export class Instance implements Contents {
     return [this.#take(this.#twin.outside)]
   }
 
-  carryIn([album]: unknown[]): void {
-    this.#keep(album as Album)
+  carryIn([state]: unknown[]): void {
+    this.#keep(state as State)
     if (!this.#isRemade) return
     // What the outside added is on both sides, so a run must not have changed it since.
     if (this.#changed().some(({ object }) => !this.#pairs.insides.has(object))) this.#refuse()
     this.undo()
-    this.#copy(this.#album, this.#pairs.insides)
+    this.#copy(this.#state, this.#pairs.insides)
   }
 
   undo(): void {
-    for (const picture of this.#changed().filter(this.#isPaired, this)) {
-      if (!picture.copyTo(picture.object, (value) => value)) this.#refuse()
+    for (const snapshot of this.#changed().filter(this.#isPaired, this)) {
+      if (!snapshot.restore()) this.#refuse()
     }
   }
 
@@ -82,40 +107,40 @@ export class Instance implements Contents {
     return false
   }
 
-  readonly #takeOut = (): Album => {
+  readonly #takeOut = (): State => {
     if (this.#isRemade) this.#copy(this.#take(this.#twin.inside), this.#pairs.outsides)
     return this.#take(this.#twin.outside)
   }
 
-  #keep(album: Album): void {
-    this.#album = album
+  #keep(state: State): void {
+    this.#state = state
     this.size = 0
-    for (const { contents } of album.values()) this.size += contents.length + 1
+    for (const { contents } of state.values()) this.size += contents.length + 1
   }
 
-  #take(root: object): Album {
+  #take(root: object): State {
     const { keepers, outsides } = this.#pairs
-    const album: Album = new Map([[root, new Picture(root)]])
-    for (const { contents } of album.values()) {
+    const state: State = new Map([[root, snapshotOf(root)]])
+    for (const { contents } of state.values()) {
       for (const value of contents) {
         if (typeof value !== 'object' || value === null || types.isProxy(value)) continue
         const kept = outsides.get(value) ?? value
         if (!keepers.has(kept)) keepers.set(kept, this)
-        if (keepers.get(kept) === this && !album.has(value)) album.set(value, new Picture(value))
+        if (keepers.get(kept) === this && !state.has(value)) state.set(value, snapshotOf(value))
       }
     }
-    return album
+    return state
   }
 
-  #changed(): Picture[] {
-    return [...this.#album.values()].filter(({ isCurrent }) => !isCurrent)
+  #changed(): Snapshot[] {
+    return [...this.#state.values()].filter(({ isCurrent }) => !isCurrent)
   }
 
-  #isPaired({ object }: Picture): boolean {
+  #isPaired({ object }: Snapshot): boolean {
     return (this.#pairs.insides.get(object) ?? object) !== object
   }
 
-  /** Whether the template's instance is like the album. With `isAnew`, their objects are paired. */
+  /** Whether the template's instance is like the state. With `isAnew`, their objects are paired. */
   #pairUp(isAnew: boolean): boolean {
     const { insides, outsides } = this.#pairs
     const pairs = new Map([[this.#twin.outside, this.#twin.inside]])
@@ -125,14 +150,14 @@ export class Instance implements Contents {
         outsides.set(fresh, old)
       } else if (insides.get(old) !== fresh && old !== fresh) return false
       if (old === fresh) continue
-      const picture = this.#album.get(old)!
-      const contents = picture.readAlike(fresh)
+      const snapshot = this.#state.get(old)!
+      const contents = readAlike(snapshot, fresh)
       if (!contents || this.#lost.has(old)) return false
       for (let i = 0; i < contents.length; i++) {
-        const [value, other] = [picture.contents[i] as object, contents[i] as object]
+        const [value, other] = [snapshot.contents[i] as object, contents[i] as object]
         if (typeof other !== 'object' || other === null) {
           if (!Object.is(value, other)) return false
-        } else if (this.#album.has(value)) {
+        } else if (this.#state.has(value)) {
           if ((pairs.get(value) ?? other) !== other) return false
           pairs.set(value, other)
         } else if (value !== other && insides.get(value) !== other) return false
@@ -141,17 +166,22 @@ export class Instance implements Contents {
     return true
   }
 
-  /** Gives the counterpart of each object in an album the counterparts of its contents. */
-  #copy(album: Album, counterparts: { get(key: object): object | undefined }): void {
+  /** Gives the counterpart of each object in a state the counterparts of its contents. */
+  #copy(state: State, counterparts: { get(key: object): object | undefined }): void {
     const convert = (value: unknown): unknown => counterparts.get(value as object) ?? value
-    for (const [object, picture] of album) {
+    for (const [object, snapshot] of state) {
       const target = convert(object) as object
-      if (target !== object && !picture.copyTo(target, convert)) this.#refuse()
+      if (
+        target !== object &&
+        !new Snapshot(target, snapshot.shape, snapshot.contents.map(convert)).restore()
+      ) {
+        this.#refuse()
+      }
     }
   }
 
   #refuse(): never {
-    return this.#host.refuse(
+    return this.#membrane.refuse(
       `made ${describe(this.#twin.inside)} and handed it to outside code, and cannot show that ` +
         'each run makes it alike, as with private fields. Make it with once(() => …)',
     )

@@ -1,17 +1,20 @@
-import { isSame, shapeOf } from '../../data/shapes.js'
-import { hasGetters } from '../../util/values.js'
+import { shapeOf } from '../../data/shapes.js'
+import { Snapshot } from '../../data/snapshot.js'
 import type { Literal } from '../../syntax/literal-outline.js'
+import { hasGetters, isObject, ownValue } from '../../util/values.js'
 
 /** How many are followed for one helper, and in all. */
 const PER_TAKER = 8
 const TOTAL = 32
-/** Of a longer list, only the length is noted. Anything else that is larger is let go. */
-const LARGE = 200
+/** Of a larger one, only the length is noted, if it has one. */
+const LARGE = 400
 
 interface Kept {
   readonly object: object
   readonly taker: unknown
-  before: unknown[] | number | undefined
+  snapshot: Snapshot | undefined
+  /** Once it is large. */
+  length: number | undefined
 }
 
 /**
@@ -21,39 +24,37 @@ interface Kept {
 export class KeptLiterals {
   readonly #all: Kept[] = []
 
-  add(object: object, { keys, nested }: Literal, taker: unknown): void {
+  add(object: unknown, { keys, nested }: Literal, taker: unknown): void {
+    if (!isObject(object)) return
     const all = this.#all
-    all.push({ object, taker, before: undefined })
+    all.push({ object, taker, snapshot: undefined, length: undefined })
     const own = all.filter((kept) => kept.taker === taker)
     if (own.length > PER_TAKER) all.splice(all.indexOf(own[0]!), 1)
     else if (all.length > TOTAL) all.shift()
-    nested.forEach((inner, i) => {
-      const value: unknown = inner && Object.getOwnPropertyDescriptor(object, keys[i]!)?.value
-      if (inner && typeof value === 'object' && value) this.add(value, inner, taker)
-    })
+    nested.forEach((inner, i) => inner && this.add(ownValue(object, keys[i]!), inner, taker))
   }
 
   /** All that has happened so far is to stay. */
   save(): void {
     for (const kept of this.#all) {
-      const { object, before } = kept
-      if (Array.isArray(object) && object.length > LARGE) kept.before = object.length
-      else if (Array.isArray(before) && before.length > LARGE * 2) kept.before = Infinity
-      else if (before !== Infinity) kept.before = contentsOf(object)
+      const { object, snapshot } = kept
+      const isList = Array.isArray(object)
+      if (kept.length !== undefined || (snapshot && snapshot.size > LARGE)) {
+        kept.length = isList ? object.length : 0
+        kept.snapshot = undefined
+      } else {
+        const shape = isList || !hasGetters(object) ? shapeOf(object) : undefined
+        if (!shape || !snapshot?.isCurrent) kept.snapshot = shape && new Snapshot(object, shape)
+      }
     }
   }
 
   restore(hasTwin: (object: object) => unknown): void {
-    for (const { object, before } of this.#all) {
-      if (before === undefined || hasTwin(object)) continue
-      if (typeof before === 'number') {
-        if (Array.isArray(object) && object.length > before) Reflect.set(object, 'length', before)
-      } else if (!isSame(before, contentsOf(object) ?? before))
-        shapeOf(object)!.write(object, before)
+    for (const { object, snapshot, length = Infinity } of this.#all) {
+      if (hasTwin(object)) continue
+      if (!Array.isArray(object) && hasGetters(object)) continue
+      if (Array.isArray(object) && object.length > length) Reflect.set(object, 'length', length)
+      snapshot?.restore()
     }
   }
-}
-
-function contentsOf(object: object): unknown[] | undefined {
-  return !Array.isArray(object) && hasGetters(object) ? undefined : shapeOf(object)?.read(object)
 }

@@ -1,5 +1,6 @@
 import { ownValue, type AnyFunction } from '../../util/values.js'
-import { factsOf } from '../../syntax/functions.js'
+import { addsPrivateState, chainOf } from '../../data/private-state.js'
+import type { Membrane } from '../membrane.js'
 import type { Callbacks, Turn } from './callbacks.js'
 
 const invoke: Turn = (inside, key, args) =>
@@ -13,12 +14,12 @@ const write: Turn = (inside, key, [value]) => Reflect.set(inside, key as Propert
  */
 export class OwnClasses {
   readonly #callbacks: Callbacks
-  /** Tells whether a template defines a function. Only a renderer that reads its templates can. */
-  isAuthored: (fn: object) => boolean = () => false
+  readonly #membrane: Membrane
   readonly #own = new WeakMap<object, boolean>()
   readonly #prototypes = new WeakMap<object, object>()
 
-  constructor(callbacks: Callbacks) {
+  constructor(membrane: Membrane, callbacks: Callbacks) {
+    this.#membrane = membrane
     this.#callbacks = callbacks
   }
 
@@ -26,7 +27,7 @@ export class OwnClasses {
   isOwn(value: object): boolean {
     const chain = chainOf(Object.getPrototypeOf(value) as object)
     const isFit = (prototype: object): boolean =>
-      this.#isOwn(prototype) || !factsOf(prototype.constructor).hasPrivateState
+      this.#isOwn(prototype) || !addsPrivateState(prototype)
     return this.#isOwn(chain[0]!) && chain.every(isFit)
   }
 
@@ -39,7 +40,10 @@ export class OwnClasses {
   #isOwn(prototype: object): boolean {
     if (!this.#own.has(prototype)) {
       const type = ownValue(prototype, 'constructor')
-      this.#own.set(prototype, typeof type === 'function' && this.isAuthored(type))
+      this.#own.set(
+        prototype,
+        typeof type === 'function' && this.#membrane.render.renderer.isAuthored(type),
+      )
     }
     return this.#own.get(prototype)!
   }
@@ -63,9 +67,4 @@ export class OwnClasses {
     }
     return cover
   }
-}
-
-function chainOf(prototype: object | null): object[] {
-  if (prototype === null || prototype === Object.prototype) return []
-  return [prototype, ...chainOf(Object.getPrototypeOf(prototype) as object | null)]
 }

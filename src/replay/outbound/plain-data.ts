@@ -1,10 +1,9 @@
 import { linksOf } from '../../data/copy-links.js'
-import { isSame, ownKeys, setOwn, type Shape } from '../../data/shapes.js'
+import { lengthOf, Snapshot, type Edit } from '../../data/snapshot.js'
+import { ownKeys, setOwn, type Shape } from '../../data/shapes.js'
 import { hasGetters, isObject, type AnyFunction } from '../../util/values.js'
-import type { Contents, TwinSide, Twin, TwinHost } from './twin.js'
-
-/** A change that has the same effect on each side, given that side's values. */
-export type Edit = (target: object, values: unknown[]) => unknown
+import type { Contents, TwinSide, Twin } from './twin.js'
+import type { Membrane } from '../membrane.js'
 
 export const assign: Edit = (target, [key, value]) =>
   Object.hasOwn(target, key as PropertyKey) && Array.isArray(target)
@@ -27,59 +26,33 @@ export const methodEdits: ReadonlyMap<unknown, Edit> = new Map([
   ...editsOf(Set.prototype, 'add delete clear'),
 ])
 
-/** What one side held when both were last in step. An edit does not cost the size of the whole. */
-class Snapshot {
-  readonly #shape: Shape
-  #list: unknown[] | undefined
-  #model: object | undefined
-
-  constructor(shape: Shape, list: unknown[]) {
-    this.#shape = shape
-    this.#list = list
-  }
-
-  get list(): unknown[] {
-    return (this.#list ??= this.#shape.read(this.#model!))
-  }
-
-  get length(): number {
-    return this.#list?.length ?? lengthOf(this.#model!) ?? 0
-  }
-
-  edit(like: object, edit: Edit, values: unknown[]): void {
-    if (!this.#model) this.#shape.write((this.#model = this.#shape.create(like)), this.list)
-    edit(this.#model, values)
-    this.#list = undefined
-  }
-}
-
 /** A step that does nothing, recorded so that a run with other contents departs from the journal. */
 function hold(): void {}
 
 /** The contents of a twin whose outside is a copy: of an array, a plain object, a Map and their kin. */
 export class PlainData implements Contents {
-  readonly #host: TwinHost
+  readonly #membrane: Membrane
   readonly #twin: Twin
   readonly #shape: Shape
+  /** What each side held when both were last in step. */
   #inside!: Snapshot
   #outside!: Snapshot
   #length: number | undefined
   /** The outside has put getters on its side, which may run only as a part of a call. */
   #hasGetters = false
 
-  constructor(host: TwinHost, twin: Twin, shape: Shape) {
-    this.#host = host
+  constructor(membrane: Membrane, twin: Twin, shape: Shape) {
+    this.#membrane = membrane
     this.#twin = twin
     this.#shape = shape
   }
 
   get size(): number {
-    return this.#inside.length + 1
+    return this.#inside.size + 1
   }
 
   isChanged(side: TwinSide): boolean {
-    const snapshot = side === 'inside' ? this.#inside : this.#outside
-    return !isSame(this.#shape.read(this.#twin[side]), snapshot.list)
+    return !(side === 'inside' ? this.#inside : this.#outside).isCurrent
   }
 
   isResized(): boolean {
@@ -88,20 +61,20 @@ export class PlainData implements Contents {
 
   carryOut(): void {
     const inside = this.#shape.read(this.#twin.inside)
-    const outside = inside.map((value) => this.#host.toOutside(value))
+    const outside = inside.map((value) => this.#membrane.toOutside(value))
     // The journal may put newer objects into the list that it keeps.
-    this.#host.journal.step(hold, this.#twin, outside.slice())
+    this.#membrane.journal.step(hold, this.#twin, outside.slice())
     this.#keep(inside, outside, 0)
   }
 
   /** Repeats on the outside what the template has just done. */
   edit(edit: Edit, values: unknown[]): void {
     const twin = this.#twin
-    const converted = values.map((value) => this.#host.toOutside(value))
-    this.#host.journal.step(hold, twin, [edit, ...converted])
+    const converted = values.map((value) => this.#membrane.toOutside(value))
+    this.#membrane.journal.step(hold, twin, [edit, ...converted])
     edit(twin.outside, converted)
-    this.#inside.edit(twin.inside, edit, values)
-    this.#outside.edit(twin.outside, edit, converted)
+    this.#inside.edit(edit, values)
+    this.#outside.edit(edit, converted)
     this.#length = lengthOf(twin.outside)
     this.#addChildren(converted, 0)
   }
@@ -109,7 +82,7 @@ export class PlainData implements Contents {
   /** How many contents stayed, and the rest. */
   readChange(): unknown[] {
     const now = this.#shape.read(this.#twin.outside)
-    const before = this.#outside.list
+    const before = this.#outside.contents
     this.#hasGetters = isComputed(this.#twin.outside)
     let from = 0
     while (from < now.length && from < before.length && Object.is(now[from], before[from])) from++
@@ -119,23 +92,23 @@ export class PlainData implements Contents {
   carryIn(change: unknown[]): void {
     const from = change[0] as number
     const rest = change.slice(1)
-    const { list } = this.#inside
-    const inside = list.slice(0, from).concat(rest.map((value) => this.#host.receive(value)))
+    const list = this.#inside.contents
+    const inside = list.slice(0, from).concat(rest.map((value) => this.#membrane.receive(value)))
     const isGrown = from === list.length && this.#shape.append?.(this.#twin.inside, inside, from)
     if (!isGrown) this.#shape.write(this.#twin.inside, inside)
-    const outside = this.#outside.list.slice(0, from).concat(rest)
+    const outside = this.#outside.contents.slice(0, from).concat(rest)
     this.#keep(inside, outside, from === list.length ? from : 0)
   }
 
   /** Makes the template's side from contents that the outside had. */
   takeIn(outside: unknown[]): void {
-    const inside = outside.map((value) => this.#host.receive(value))
+    const inside = outside.map((value) => this.#membrane.receive(value))
     this.#shape.write(this.#twin.inside, inside)
     this.#keep(inside, outside, 0)
   }
 
   undo(): void {
-    this.#shape.write(this.#twin.outside, this.#outside.list)
+    this.#shape.write(this.#twin.outside, this.#outside.contents)
   }
 
   /**
@@ -145,10 +118,11 @@ export class PlainData implements Contents {
   settleGetters(): boolean {
     const { outside } = this.#twin
     if (!isComputed(outside)) return false
-    const isNew = (): boolean => ownKeys(outside).some((key) => !this.#outside.list.includes(key))
+    const isNew = (): boolean =>
+      ownKeys(outside).some((key) => !this.#outside.contents.includes(key))
     if (isNew()) this.undo()
     if (!isNew()) return true
-    return this.#host.refuse(
+    return this.#membrane.refuse(
       'handed an object to a helper, which put a getter on it that reads unloaded data. ' +
         'Load that first with preload(records, name)',
     )
@@ -161,8 +135,8 @@ export class PlainData implements Contents {
   /** The first `from` contents have their children listed already. */
   #keep(inside: unknown[], outside: unknown[], from: number): void {
     const twin = this.#twin
-    this.#inside = new Snapshot(this.#shape, inside)
-    this.#outside = new Snapshot(this.#shape, outside)
+    this.#inside = new Snapshot(twin.inside, this.#shape, inside)
+    this.#outside = new Snapshot(twin.outside, this.#shape, outside)
     if (!this.#hasGetters && this.isChanged('outside')) this.undo()
     this.#length = lengthOf(twin.outside)
     if (from === 0) twin.children = []
@@ -171,15 +145,10 @@ export class PlainData implements Contents {
 
   #addChildren(values: unknown[], from: number): void {
     for (let i = from; i < values.length; i++) {
-      const child = isObject(values[i]) ? this.#host.twinOf(values[i]) : undefined
+      const child = isObject(values[i]) ? this.#membrane.twinOf(values[i]) : undefined
       if (child?.contents) this.#twin.children.push(child)
     }
   }
-}
-
-function lengthOf(value: object): number | undefined {
-  if (Array.isArray(value)) return value.length
-  return value instanceof Map || value instanceof Set ? value.size : undefined
 }
 
 function isComputed(value: object): boolean {

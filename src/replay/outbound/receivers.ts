@@ -1,5 +1,5 @@
 import { dataProperty } from '../../util/values.js'
-import type { TwinHost } from './twin.js'
+import type { Membrane } from '../membrane.js'
 
 type Accessor = (
   trap: 'get' | 'set' | 'has' | 'defineProperty' | 'deleteProperty' | 'ownKeys',
@@ -16,19 +16,19 @@ export class Receivers {
   readonly #views = new WeakMap<Accessor, object>()
   #owners: WeakMap<object, { data: object; access: Accessor }> | undefined
 
-  viewOf(data: object, host: TwinHost & { disown(value: unknown): unknown }): object {
+  viewOf(data: object, membrane: Membrane): object {
     let own = this.#accessors.get(data)
     if (!own) {
       own = (trap, ...args) => Reflect.apply(Reflect[trap], undefined, [data, ...args])
       this.#accessors.set(data, own)
     }
-    const access = host.toOutside(own) as Accessor
+    const access = membrane.toOutside(own) as Accessor
     const view =
       this.#views.get(access) ??
       createView(Object.getPrototypeOf(data) as object, (trap, ...args) => {
-        if (host.journal.isRunning) return access(trap, ...args)
+        if (membrane.journal.isRunning) return access(trap, ...args)
         // An async helper goes on when the run is over, and no longer matters to the page.
-        return host.disown(Reflect.apply(Reflect[trap], undefined, [data, ...args]))
+        return membrane.disown(Reflect.apply(Reflect[trap], undefined, [data, ...args]))
       })
     this.#views.set(access, view)
     this.#owners = (this.#owners ?? new WeakMap()).set(view, { data, access })
@@ -36,10 +36,10 @@ export class Receivers {
   }
 
   /** The template's object, if the helper returns its `this`. */
-  ownerOf(view: object, host: TwinHost): object | undefined {
+  ownerOf(view: object, membrane: Membrane): object | undefined {
     const owner = this.#owners?.get(view)
     // That counts as a use of its twin, like any object that comes back.
-    if (owner) host.toTemplate(owner.access)
+    if (owner) membrane.toTemplate(owner.access)
     return owner?.data
   }
 }

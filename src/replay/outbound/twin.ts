@@ -1,18 +1,5 @@
 import type { Facts } from '../../syntax/functions.js'
-import type { Journal } from '../journal/journal.js'
-import type { Section } from '../sections/sections.js'
-
-/** What a twin needs of the membrane. */
-export interface TwinHost {
-  readonly journal: Journal
-  toTemplate(value: unknown): unknown
-  receive(value: unknown, isKnown?: boolean): unknown
-  toOutside(value: unknown): unknown
-  /** The twin that this is the outside of. */
-  twinOf(outside: unknown): Twin | undefined
-  /** Ends the render. `problem` completes the sentence "The template …". */
-  refuse(problem: string): never
-}
+import type { Section } from '../sections/section.js'
 
 export type TwinSide = 'inside' | 'outside'
 

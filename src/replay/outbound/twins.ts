@@ -1,12 +1,14 @@
 import { properties, shapeOf, type Shape } from '../../data/shapes.js'
 import { getterOf, isObject, ownValue } from '../../util/values.js'
 import type { Sections } from '../sections/sections.js'
-import { Callbacks, type CallbackHost } from './callbacks.js'
-import { assign, PlainData, methodEdits, remove, type Edit } from './plain-data.js'
+import { Callbacks } from './callbacks.js'
+import { assign, PlainData, methodEdits, remove } from './plain-data.js'
+import type { Edit } from '../../data/snapshot.js'
 import { OwnClasses } from './own-classes.js'
 import { Counterparts, Instance } from './instances.js'
-import { Twin, type TwinHost } from './twin.js'
+import { Twin } from './twin.js'
 import { Watch } from './watch.js'
+import type { Membrane } from '../membrane.js'
 
 type Kind = Shape | 'function' | 'instance' | 'own instance'
 
@@ -26,7 +28,7 @@ export class Twins {
   readonly watch: Watch
   readonly callbacks: Callbacks
   readonly ownClasses: OwnClasses
-  readonly #host: TwinHost
+  readonly #membrane: Membrane
   readonly #sections: Sections
   readonly #byOutside = new Map<unknown, Twin>()
   readonly #byInside = new Map<unknown, Twin>()
@@ -35,15 +37,15 @@ export class Twins {
   /** For each literal that came back: what it held then. */
   readonly #returned = new Map<Twin, unknown[]>()
 
-  constructor(host: CallbackHost, sections: Sections) {
-    this.#host = host
+  constructor(membrane: Membrane, sections: Sections) {
+    this.#membrane = membrane
     this.#sections = sections
-    this.watch = new Watch(host, {
+    this.watch = new Watch(membrane, {
       carryOut: (twin) => this.#move(this.use(twin)),
       carryIn: (twin, change) => this.use(twin).contents!.carryIn(change),
     })
-    this.callbacks = new Callbacks(host, this)
-    this.ownClasses = new OwnClasses(this.callbacks)
+    this.callbacks = new Callbacks(membrane, this)
+    this.ownClasses = new OwnClasses(membrane, this.callbacks)
   }
 
   get count(): number {
@@ -75,7 +77,7 @@ export class Twins {
     const known = this.ofInside(value)
     if (known) return this.use(known).outside
     const kind = this.#kindOf(value)
-    const twin = this.#host.journal.step(createTwin, kind, undefined)
+    const twin = this.#membrane.journal.step(createTwin, kind, undefined)
     if (twin.run < 0) this.#create(twin, kind, value)
     this.#bind(twin, value)
     this.#move(twin)
@@ -86,7 +88,7 @@ export class Twins {
   insideOf(value: object): object | undefined {
     const twin = this.#byOutside.size > 0 ? this.#byOutside.get(value) : undefined
     if (!twin || !this.isCurrent(twin)) return undefined
-    if (!this.#host.journal.outside) {
+    if (!this.#membrane.journal.outside) {
       if (this.callbacks.passesOver(twin)) this.watch.missCrossing()
       this.watch.add(twin, twin.taker)
     }
@@ -99,13 +101,13 @@ export class Twins {
 
   /** The template's own version of a literal that it handed over, and that has come back. */
   takeBack(literal: object, shape: Shape): object {
-    const twin = this.#host.journal.step(createTwin, shape, undefined)
+    const twin = this.#membrane.journal.step(createTwin, shape, undefined)
     // A call that a miss interrupted has had a fresh literal.
     if (twin.outside !== literal) {
       this.#register(twin, literal)
       this.#returned.set(twin, shape.read(literal))
     }
-    const data = new PlainData(this.#host, twin, shape)
+    const data = new PlainData(this.#membrane, twin, shape)
     twin.contents = data
     this.#bind(twin, shape.create(literal))
     data.takeIn(this.#returned.get(twin)!)
@@ -115,7 +117,7 @@ export class Twins {
 
   /** The template is about to run code that may change the object. That must not hide an older change. */
   willChange(twin: Twin, method: unknown): void {
-    const { journal } = this.#host
+    const { journal } = this.#membrane
     if (methodEdits.has(method)) return
     if (!(twin.contents instanceof PlainData) || !journal.isRunning || !journal.isLive) return
     if (this.watch.isOverdue(twin, 'inside')) this.watch.isPending(twin, 'inside')
@@ -125,7 +127,7 @@ export class Twins {
   lend(values: readonly unknown[], taker: unknown): void {
     for (const value of values) {
       const twin = this.ofInside(value)
-      if (twin && !this.#host.journal.outside) this.watch.add(twin, taker)
+      if (twin && !this.#membrane.journal.outside) this.watch.add(twin, taker)
     }
   }
 
@@ -181,7 +183,7 @@ export class Twins {
 
   #carry(twin: Twin, edit?: Edit, values: unknown[] = []): void {
     const { contents } = this.use(twin)
-    const { journal } = this.#host
+    const { journal } = this.#membrane
     // What a stopped run still does, as in a `finally`, must not get out.
     if (journal.stop && journal.isRunning) throw journal.stop
     if (!contents || journal.stop) return
@@ -208,11 +210,11 @@ export class Twins {
   #create(twin: Twin, kind: Kind, value: object): void {
     if (kind === 'function') return this.#register(twin, this.callbacks.wrap(twin, value))
     if (kind === 'instance') {
-      twin.contents = new Instance(this.#host, twin, this.#counterparts)
+      twin.contents = new Instance(this.#membrane, twin, this.#counterparts)
       return this.#register(twin, value)
     }
     const isOwn = kind === 'own instance'
-    twin.contents = new PlainData(this.#host, twin, isOwn ? properties : kind)
+    twin.contents = new PlainData(this.#membrane, twin, isOwn ? properties : kind)
     this.#register(twin, isOwn ? this.ownClasses.create(value) : kind.create(value))
   }
 

@@ -1,5 +1,6 @@
 import { describe } from '../../diagnostics/errors.js'
-import type { TwinSide, Twin, TwinHost } from './twin.js'
+import type { TwinSide, Twin } from './twin.js'
+import type { Membrane } from '../membrane.js'
 
 /** How many twins are watched for one helper or container, and in all. */
 const PER_TAKER = 8
@@ -40,7 +41,7 @@ export class Watch {
   /** Whether any twin has contents. Until then there is nothing to do. */
   isUsed = false
   lastTaker: unknown
-  readonly #host: TwinHost
+  readonly #membrane: Membrane
   readonly #carriers: Carriers
   readonly #recent: Twin[] = []
   /** Those that have left, and whose inside is compared once more. */
@@ -52,14 +53,14 @@ export class Watch {
   #call: Call = { given: [], turns: 0 }
   #pass = 0
 
-  constructor(host: TwinHost, carriers: Carriers) {
-    this.#host = host
+  constructor(membrane: Membrane, carriers: Carriers) {
+    this.#membrane = membrane
     this.#carriers = carriers
   }
 
   /** Both sides are in step now. */
   stamp(twin: Twin): void {
-    if (!this.#host.journal.isLive) return
+    if (!this.#membrane.journal.isLive) return
     twin.insideSeen = this.#outs
     twin.outsideSeen = this.#ins
   }
@@ -77,7 +78,7 @@ export class Watch {
 
   endCall(outer: Call, result: unknown): void {
     try {
-      if (this.#host.journal.stop) return
+      if (this.#membrane.journal.stop) return
       for (const twin of this.#call.given) this.#renew(twin, 1, false)
       for (const twin of this.twinsAmong([result])) this.add(twin, twin.taker)
       this.crossIn()
@@ -96,7 +97,7 @@ export class Watch {
     const twins: Twin[] = []
     if (!this.isUsed) return twins
     for (const value of values) {
-      const twin = typeof value === 'object' ? this.#host.twinOf(value) : undefined
+      const twin = typeof value === 'object' ? this.#membrane.twinOf(value) : undefined
       if (twin?.contents) twins.push(twin)
     }
     return twins
@@ -110,7 +111,7 @@ export class Watch {
 
   /** A twin passes from one side to the other. */
   add(twin: Twin, taker: unknown): void {
-    if (!twin.contents || !this.#host.journal.isLive) return
+    if (!twin.contents || !this.#membrane.journal.isLive) return
     if (twin.call !== this.#calls) {
       twin.call = this.#calls
       twin.taker = taker
@@ -133,7 +134,7 @@ export class Watch {
 
   /** Before outside code runs. With `only`, the template could reach no other twins. */
   crossOut(only?: readonly Twin[]): void {
-    const { journal } = this.#host
+    const { journal } = this.#membrane
     if (!this.isUsed) return
     journal.revisit(this.#carriers.carryOut)
     if (!journal.isLive) return
@@ -154,7 +155,7 @@ export class Watch {
 
   /** After outside code ran. With `only`, the template can reach no other twins. */
   crossIn(only?: readonly Twin[]): void {
-    const { journal } = this.#host
+    const { journal } = this.#membrane
     if (!this.isUsed) return
     journal.revisit(this.#carriers.carryIn, readChange)
     if (!journal.isLive) return
@@ -181,7 +182,7 @@ export class Watch {
 
   /** Has a twin compared at the next crossing. */
   #renew(twin: Twin, credit: number, confirms: boolean = true): void {
-    if (!this.#host.journal.isLive) return
+    if (!this.#membrane.journal.isLive) return
     if ((twin.spent?.get(twin.taker) ?? 0) > TRUST) return
     if (confirms) this.#confirm(twin, ++this.#pass)
     twin.credit = Math.max(twin.credit, credit)
@@ -193,9 +194,9 @@ export class Watch {
       if (!twin.contents!.isResized()) return
       twin.outsideSeen = this.#ins
     }
-    const { position } = this.#host.journal
+    const { position } = this.#membrane.journal
     const cost = this.#compare(twin, 'outside', next, pass)
-    if (this.#host.journal.position > position) {
+    if (this.#membrane.journal.position > position) {
       twin.credit = CREDIT
       twin.spent?.delete(twin.taker)
       return
@@ -225,7 +226,7 @@ export class Watch {
   }
 
   #carry(twin: Twin, side: TwinSide): void {
-    const { journal } = this.#host
+    const { journal } = this.#membrane
     const contents = twin.contents!
     // Carrying writes over the other side, and with it over any change that was missed there.
     const other = side === 'inside' ? 'outside' : 'inside'
@@ -258,7 +259,7 @@ export class Watch {
     const { taker } = twin
     const name = typeof taker === 'function' && taker.name ? `${taker.name}()` : 'outside code'
     const who = side === 'inside' ? 'by code that the library cannot follow' : 'by outside code'
-    this.#host.refuse(
+    this.#membrane.refuse(
       `handed ${describe(twin.inside)} to ${name}, and it was changed much later, ${who}. ` +
         'Hand over a copy, or make it with once(() => …)',
     )

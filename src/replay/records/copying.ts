@@ -8,18 +8,15 @@ import {
   type Linked,
   type CopyLinks,
 } from '../../data/copy-links.js'
-import { fieldsOf, type Field } from '../../fields/fields.js'
-import { isSame, listProperties, merge, ownKeys, properties } from '../../data/shapes.js'
+import { fieldsOf } from '../../fields/fields.js'
+import { merge } from '../../data/copy.js'
+import { isSame, listProperties, ownKeys, properties } from '../../data/shapes.js'
 import { getterOf, isObject, isPlainObject, ownValue } from '../../util/values.js'
 import type { ClassFields } from './class-fields.js'
-import { handleOf, type HandleHost } from '../inbound/handle.js'
+import { handleOf } from '../inbound/handle.js'
+import type { Membrane } from '../membrane.js'
 
-type Membrane = HandleHost & { readonly classFields: ClassFields }
 type Data = Record<PropertyKey, unknown>
-
-export interface Loader {
-  load(record: object, field: Field): void
-}
 
 /** What goes into a copy, in order: an object from `Copying.source`, or a key that is written out. */
 export type CopyPart = unknown
@@ -50,15 +47,11 @@ function readSpread(real: object): unknown[] {
 /** Makes the copies that a template takes of a record answer for its relations and preludes. */
 export class Copying {
   readonly #membrane: Membrane
-  readonly #isDevelopment: boolean
-  readonly #loader: Loader
   readonly #copied = new Set<object>()
   #converted: { contents: unknown[]; data: object } | undefined
 
-  constructor(membrane: Membrane, isDevelopment: boolean, loader: Loader) {
-    this.#loader = loader
+  constructor(membrane: Membrane) {
     this.#membrane = membrane
-    this.#isDevelopment = isDevelopment
   }
 
   /** The links that a copy of an outside object gets. */
@@ -94,7 +87,7 @@ export class Copying {
   beforeWrite(real: object, key: PropertyKey): void {
     const field = this.#copied.has(real) ? fieldsOf(real)?.get(key as string) : undefined
     if (field && field.type !== 'method' && ownValue(real, key) === undefined) {
-      this.#loader.load(real, field)
+      this.#membrane.render.reads.load(real, field)
     }
   }
 
@@ -130,7 +123,7 @@ export class Copying {
       if (kind !== 'lazy' || outdated?.has(name) || !(name in copy)) continue
       const isData = isListed.call(copy, name) && !getterOf(copy, name)
       // Only to warn at a read is the name linked at all.
-      if (!isData || !this.#isDevelopment) links.delete(name)
+      if (!isData || !this.#membrane.render.hints) links.delete(name)
       else links.set(name, { record, kind: 'shadowed', value: (copy as Data)[name] })
     }
     link(copy, links)

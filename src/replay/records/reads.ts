@@ -1,50 +1,38 @@
 import type { Reader } from '../../fields/accessors.js'
-import type { BatchRequest } from '../../batching/batch.js'
 import type { CopyLink } from '../../data/copy-links.js'
 import { MISSING } from '../../batching/entries.js'
-import { MissingKeyError, type Line } from '../../diagnostics/errors.js'
+import { MissingKeyError } from '../../diagnostics/errors.js'
 import { fieldsOf, labelOf, type Field } from '../../fields/fields.js'
 import { findPreloaded } from '../../fields/preloaded.js'
-import { settled, type CoreRegistry } from '../../batching/registry.js'
+import { settled } from '../../batching/registry.js'
 import { Failure } from '../../batching/results.js'
-import { copyData } from '../../data/shapes.js'
+import { copyData } from '../../data/copy.js'
 import type { Slot } from '../../batching/slot.js'
 import { ownValue, type AnyFunction } from '../../util/values.js'
 import { Clones } from './clones.js'
 import { Failures } from './failures.js'
 import { realOf } from '../inbound/handle.js'
-import type { Membrane, MembraneHost } from '../membrane.js'
 import {
   assignedAfterCopy,
   closureAsArgument,
   madeAnew,
   notLoadedUnderStrict,
 } from '../refusals.js'
-
-/** What reads need of their render. */
-interface ReadHost extends MembraneHost {
-  readonly membrane: Membrane
-  readonly registry: CoreRegistry
-  readonly request: BatchRequest
-  readonly template: string | undefined
-  readonly locate: (() => Line | undefined) | undefined
-  suspend(what: string, start: () => Promise<void>): never
-  fail(error: unknown): never
-}
+import type { Render } from '../render.js'
 
 /** Answers a render's reads of preludes and relations, and stops the run at a miss. */
 export class Reads implements Reader {
   readonly failures = new Failures()
-  readonly #host: ReadHost
+  readonly #render: Render
   readonly #clones = new Clones()
 
-  constructor(host: ReadHost) {
-    this.#host = host
+  constructor(render: Render) {
+    this.#render = render
   }
 
   read(record: object, field: Field, args: readonly unknown[]): unknown {
-    const host = this.#host
-    const { journal, membrane, registry } = host
+    const render = this.#render
+    const { journal, membrane, registry } = render
     if (journal.stop) throw journal.stop
     if (!journal.outside) {
       // The template reached a real record without its locals. The read is a step all the same.
@@ -58,17 +46,19 @@ export class Reads implements Reader {
     }
     this.#clones.noteRead(record, field)
     if (!(value instanceof Failure)) return value
-    if (this.failures.note(value.error, field, host.template, host.locate?.())) throw value.error
-    return host.fail(this.failures.explain(value.error))
+    if (this.failures.note(value.error, field, render.template, render.renderer.locate?.())) {
+      throw value.error
+    }
+    return render.fail(this.failures.explain(value.error))
   }
 
   preloaded(record: object, field: Field): unknown {
     const kept = findPreloaded(record, field.name, '')
-    return kept?.stamp === this.#host.registry.stamp ? kept.value : undefined
+    return kept?.stamp === this.#render.registry.stamp ? kept.value : undefined
   }
 
   follow({ record, kind, value }: CopyLink, name: string, isInert: boolean): unknown {
-    const { journal, membrane, hints } = this.#host
+    const { journal, membrane, hints } = this.#render
     const real = realOf(record) as object
     const field = fieldsOf(real)!.get(name)!
     if (kind === 'shadowed') hints?.shadowed(field)
@@ -89,12 +79,12 @@ export class Reads implements Reader {
   /** Call after each run. */
   verify(): void {
     const field = this.#clones.misread()
-    if (field) this.#host.refuse(madeAnew(field))
+    if (field) this.#render.refuse(madeAnew(field))
   }
 
   /** Stops the run, unless the value is loaded already or may not be. */
   load(record: object, field: Field): void {
-    const { registry } = this.#host
+    const { registry } = this.#render
     const slot = registry.slot(field, [])
     if (this.#mayLoad(field) && registry.peek(record, slot) === MISSING) {
       this.#miss(record, slot, [])
@@ -102,7 +92,7 @@ export class Reads implements Reader {
   }
 
   readonly #readCopied = (record: object, field: Field): unknown => {
-    const { registry, hints } = this.#host
+    const { registry, hints } = this.#render
     const slot = registry.slot(field, [])
     // The record did not hold this when it was copied, so it is not the copy's value.
     const isAssigned =
@@ -112,7 +102,7 @@ export class Reads implements Reader {
       hints?.unloadedInCopy(field)
       return undefined
     }
-    if (isAssigned) this.#host.refuse(assignedAfterCopy(field))
+    if (isAssigned) this.#render.refuse(assignedAfterCopy(field))
     // A route that selects a few columns means its copies to have no more than those.
     const value = registry.peek(record, slot)
     if (value === MISSING) this.#miss(record, slot, [])
@@ -124,36 +114,36 @@ export class Reads implements Reader {
   }
 
   #isOfClone(record: object, field: Field): boolean {
-    const host = this.#host
-    if (field.type !== 'relation' || host.registry.entries.of(record).home) return false
+    const render = this.#render
+    if (field.type !== 'relation' || render.registry.entries.of(record).home) return false
     const isFirst = !this.#clones.hasMissed(field)
     if (this.#clones.take(record, field)) return true
     // Under `strict` nothing may load, but it still takes a second attempt to tell.
-    if (!this.#mayLoad(field) && isFirst) host.suspend(labelOf(field), async () => {})
+    if (!this.#mayLoad(field) && isFirst) render.suspend(labelOf(field), async () => {})
     return false
   }
 
   #mayLoad(field: Field): boolean {
-    return field.type !== 'relation' || !this.#host.registry.settings.strict
+    return field.type !== 'relation' || !this.#render.registry.settings.strict
   }
 
   #miss(record: object, slot: Slot, args: readonly unknown[]): never {
-    const host = this.#host
+    const render = this.#render
     const { field } = slot
     if (!this.#mayLoad(field)) {
       const isPreloaded = findPreloaded(record, field.name, '') !== undefined
-      host.fail(notLoadedUnderStrict(host.template, field, isPreloaded))
+      render.fail(notLoadedUnderStrict(render.template, field, isPreloaded))
     }
     if (args.length > 0) {
       // The copy is of no use. Making it visits every object in the arguments.
       copyData(args, (arg) =>
-        typeof arg === 'function' && host.membrane.twinOf(arg)
-          ? host.refuse(closureAsArgument(field))
+        typeof arg === 'function' && render.membrane.twinOf(arg)
+          ? render.refuse(closureAsArgument(field))
           : undefined,
       )
     }
-    return host.suspend(labelOf(field), () =>
-      settled(host.registry.request(record, slot, args, host.request)),
+    return render.suspend(labelOf(field), () =>
+      settled(render.registry.request(record, slot, args, render.request)),
     )
   }
 }

@@ -1,21 +1,12 @@
-import type { Bookmark, Journal } from '../journal/journal.js'
+import type { Journal } from '../journal/journal.js'
+import type { Membrane } from '../membrane.js'
+import { Lasting } from './section-data.js'
+import { Section, type Runnable } from './section.js'
 
-/** A part of a run that may depend only on its data and the journal, such as a partial. */
-export class Section {
-  parent: Section | undefined
-  /** Where its steps begin. */
-  start = 0
-  /** Its data is made of primitives and proxies, which last from run to run. */
-  isApart = false
-  isOpen = false
-  /** Once it is finished: its output, or what remains to be done for it. */
-  rest: string | (() => string) | undefined
-  /** Where its steps end, if they were kept. */
-  end: Bookmark | undefined
-  /** It and the rest of the page have used one twin, so it has to run whenever they do. */
-  isTied = false
-  /** The last run that skipped it. */
-  skippedIn = -1
+/** A part of a run that can run on its own, and where its steps begin. */
+export interface Restart {
+  position: number
+  run(): unknown
 }
 
 /**
@@ -31,13 +22,19 @@ export class Section {
 export class Sections {
   current: Section | undefined
   run = 0
+  readonly #membrane: Membrane
   readonly #journal: Journal
+  readonly #lasting: Lasting
+  /** The page itself. */
+  #root: Section | undefined
   /** The positions at which the first and the latest twin were made. */
   #firstTwin = Infinity
   #lastTwin = -1
 
-  constructor(journal: Journal) {
-    this.#journal = journal
+  constructor(membrane: Membrane) {
+    this.#membrane = membrane
+    this.#journal = membrane.journal
+    this.#lasting = new Lasting(membrane)
   }
 
   beginRun(): void {
@@ -45,44 +42,87 @@ export class Sections {
     this.current = undefined
   }
 
+  /** Call within a step, so that each run gets the same section. */
+  create(runnable: Runnable): Section {
+    return new Section(runnable)
+  }
+
+  /** The output of a finished section, or `undefined` if it has to run. */
+  skip(section: Section, data: unknown, isAlike: boolean): string | undefined {
+    const { rest } = section
+    if (rest === undefined) return undefined
+    if (!isAlike || !section.data!.matches(data)) this.#journal.departHere()
+    section.parent = this.current
+    section.skippedIn = this.run
+    if (section.end) this.#journal.skipTo(section.end)
+    return typeof rest === 'string' ? rest : rest()
+  }
+
   /** Call right after the step that gave the section. */
-  enter(section: Section, isApart: boolean): void {
+  enter(section: Section, data: unknown, isOwnData: boolean): void {
     const journal = this.#journal
+    section.data = this.#lasting.keep(data, isOwnData)
+    section.isOwnData = isOwnData
+    section.shares = this.#membrane.shares
     section.parent = this.current
     section.start = journal.position
     // Within a call, the outside may make new objects when it is called again.
-    section.isApart = isApart && !journal.outside && !journal.isInStep
+    section.isApart = section.data !== undefined && !journal.outside && !journal.isInStep
     section.isOpen = true
+    this.#root ??= section
     this.current = section
   }
 
+  /** The section has given its output. */
+  finish(section: Section, data: unknown, output: string): void {
+    if (!section.isOpen) return
+    // Data that the caller still holds must be as it was, and have no twin.
+    const isLeftAlone =
+      section.isOwnData || (section.data?.matches(data) && !this.#membrane.twins.ofInside(data))
+    if (isLeftAlone) this.#settle(section, output)
+  }
+
+  /**
+   * All that is left of the section is `rest`, as a body's layout is. Gives its output, or
+   * `undefined` if a miss in it would have to run the section again.
+   */
+  handOn(section: Section, data: object, rest: (data: object) => string): string | undefined {
+    const kept = this.#lasting.keep(data, true)
+    if (!kept || !(section.isOwnData || section === this.#root)) return undefined
+    const run = (): string => {
+      this.leave(section)
+      return rest(kept.make() as object)
+    }
+    return this.#settle(section, run) ? run() : undefined
+  }
+
   leave(section: Section): void {
+    if (!section.isOpen) return
     section.isOpen = false
     this.current = section.parent
   }
 
-  /** Passes over a finished section. */
-  skip(section: Section): void {
-    section.parent = this.current
-    section.skippedIn = this.run
-    if (section.end) this.#journal.skipTo(section.end)
-  }
-
-  hasTwins(section: Section): boolean {
-    return this.#lastTwin >= section.start
-  }
-
-  /** On its own, it would lack the twins from before it, which outside code may bring in. */
-  canRestart(section: Section): boolean {
-    return section.isApart && this.#firstTwin >= section.start
+  /** At a miss: the innermost section that can run again on its own. */
+  restart(): Restart | undefined {
+    const { render, shares } = this.#membrane
+    if (render.renderer.mayTalk(shares > 0)) return undefined
+    let section = this.current
+    // On its own, it would lack the twins from before it, which outside code may bring in.
+    while (section && !(section.isApart && this.#firstTwin >= section.start)) {
+      section = section.parent
+    }
+    if (!section || section === this.#root) return undefined
+    const { start, runnable, data, isOwnData } = section
+    return { position: start, run: () => runnable.again(data!.make(), isOwnData) }
   }
 
   /** Notes that `rest` is all that is left of the section, if later runs may skip it. */
-  settle(section: Section, rest: Section['rest']): boolean {
-    const journal = this.#journal
+  #settle(section: Section, rest: Section['rest']): boolean {
+    const { journal, render, shares, unproxied } = this.#membrane
+    if (render.renderer.mayTalk(shares !== section.shares) || unproxied.hasChanged) return false
     if (!section.isApart || section.isTied || journal.stop || !journal.isLive) return false
     section.rest = rest
-    if (this.hasTwins(section)) section.end = journal.bookmark()
+    if (this.#lastTwin >= section.start) section.end = journal.bookmark()
     else journal.dropFrom(section.start)
     return true
   }

@@ -1,10 +1,10 @@
-import type { Collection } from '../batching/entries.js'
-import { atLine, inTemplate, NPlusOneError, type Line } from './errors.js'
+import type { Collection } from './entries.js'
+import { atLine, inTemplate, NPlusOneError, type Line } from '../diagnostics/errors.js'
 import { labelOf, type Field } from '../fields/fields.js'
-import type { Settings } from '../batching/settings.js'
-import { notify, type NPlusOne } from './report.js'
-import type { Slot } from '../batching/slot.js'
-import { isDevelopment, warnOnce } from './warnings.js'
+import type { Settings } from './settings.js'
+import { notify, type NPlusOne } from '../diagnostics/report.js'
+import type { Slot } from './slot.js'
+import { isDevelopment, warnOnce } from '../diagnostics/warnings.js'
 
 /** Fewer batches than this are more likely a few kinds of argument, or a few lists. */
 const THRESHOLD = 5
@@ -77,8 +77,8 @@ function perRecord(misses: Miss[], home: Collection): Miss[] {
 function diagnose(field: Field, misses: Miss[]): NPlusOne | undefined {
   const byHome = new Map(misses.map((miss) => [miss.home, miss]))
   const met = [...byHome.values()].filter((miss) => miss.home.source === 'met')
-  const strays = [...new Map(met.map((miss) => [miss.batch, miss])).values()]
-  if (strays.length >= THRESHOLD) return describe(field, 'collections', strays)
+  const lone = [...new Map(met.map((miss) => [miss.batch, miss])).values()]
+  if (lone.length >= THRESHOLD) return describe(field, 'collections', lone)
   for (const home of byHome.keys()) {
     const own = perRecord(misses, home)
     if (own.length >= THRESHOLD) return describe(field, 'arguments', own)
