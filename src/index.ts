@@ -5,6 +5,7 @@ connectObjection()
 export { definePrelude, definePreludeMethod } from './api/define.js'
 export { createRegistry, preload } from './api/outside-views.js'
 export { createViews } from './api/views.js'
+export { wrapEngine } from './api/wrap-engine.js'
 export { groupBy } from './batching/group-by.js'
 export { aggregate, count, exists } from './objection/loaders/aggregates.js'
 export { byForeignKey, byId, related } from './objection/loaders/related.js'

@@ -23,6 +23,8 @@ export interface Options {
   maxRecords?: number
   /** Default: `'warn'`, or `'ignore'` when `NODE_ENV` is `production`. */
   onNPlusOne?: 'warn' | 'throw' | 'ignore' | ((problem: NPlusOne) => void)
+  /** How many batches for one name count as an N+1. At least 2. Default: 5. */
+  nPlusOneThreshold?: number
   /** Called after each render, failed ones too. */
   onReport?: (report: Report) => void
   /** Turns on `preludePanel()` and the `Server-Timing` header. Default: false. */

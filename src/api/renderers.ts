@@ -4,7 +4,7 @@ import { EtaPage } from '../eta/page.js'
 import { createCache, Templates } from '../eta/templates.js'
 import type { EngineCall } from '../express/engine.js'
 import type { Render } from '../replay/render.js'
-import { runRenderer } from './run-function.js'
+import { functionRenderer, type RenderFunction } from './run-function.js'
 
 export type Draw<Template> = (render: Render, template: Template, locals: object) => Promise<string>
 
@@ -16,8 +16,6 @@ export interface RenderMethods {
   fromString: Draw<string>
   fromExpress: Draw<EngineCall>
 }
-
-type RenderFunction = (name: string, locals: object) => unknown
 
 export function methodsOf(engine: unknown): RenderMethods {
   if (isEta(engine)) return etaRenderer(engine)
@@ -58,22 +56,5 @@ function etaRenderer(eta: Eta): RenderMethods {
       const templates = new Templates(eta, roots, isCached ? viewCache : undefined)
       return new EtaPage(eta, templates, render).complete(() => templates.fromFile(path), locals)
     },
-  }
-}
-
-function functionRenderer(fn: RenderFunction): RenderMethods {
-  return {
-    root: () => undefined,
-    byName: (render, name, locals) => runRenderer(render, locals, (data) => fn(name, data)),
-    fromString() {
-      throw new PreludeError(
-        'renderString() is for Eta only, and these views were made from a function. ' +
-          'Use render(name, locals), or createRegistry().run(locals, template).',
-      )
-    },
-    // An engine may look for its options among Express's locals, but only in the run that compiles,
-    // as `pug.renderFile` does. In a copy, those reads are no steps that the next run must repeat.
-    fromExpress: (render, { path }, locals) =>
-      runRenderer(render, locals, (data) => fn(path, { ...data })),
   }
 }

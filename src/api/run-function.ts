@@ -3,6 +3,7 @@ import { abandon, isThenable } from '../util/values.js'
 import { realOf } from '../replay/inbound/handle.js'
 import type { Render } from '../replay/render.js'
 import type { Renderer } from '../replay/contract.js'
+import type { RenderMethods } from './renderers.js'
 
 /** Nothing has parsed a function, so it may do anything that a template can. */
 const unparsed: Renderer = {
@@ -34,7 +35,7 @@ export function runFunction<L extends object, T>(
 }
 
 /** Renders a page with another engine than Eta. */
-export function runRenderer(
+function runRenderer(
   render: Render,
   locals: object,
   draw: (locals: object) => unknown,
@@ -58,4 +59,23 @@ function notText({ template }: Render, what: string): PreludeError {
       "page as a string. Use the engine's synchronous call, with no callback. Await anything " +
       'else in the route, or make it a prelude.',
   )
+}
+
+export type RenderFunction = (name: string, locals: object) => unknown
+
+export function functionRenderer(fn: RenderFunction): RenderMethods {
+  return {
+    root: () => undefined,
+    byName: (render, name, locals) => runRenderer(render, locals, (data) => fn(name, data)),
+    fromString() {
+      throw new PreludeError(
+        'renderString() is for Eta only, and these views were made from a function. ' +
+          'Use render(name, locals), or createRegistry().run(locals, template).',
+      )
+    },
+    // An engine may look for its options among Express's locals, but only in the run that compiles,
+    // as `pug.renderFile` does. In a copy, those reads are no steps that the next run must repeat.
+    fromExpress: (render, { path }, locals) =>
+      runRenderer(render, locals, (data) => fn(path, { ...data })),
+  }
 }

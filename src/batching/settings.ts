@@ -21,6 +21,7 @@ export interface Settings {
   maxBatches: number
   maxRecords: number
   onNPlusOne?: 'warn' | 'throw' | 'ignore' | ((problem: NPlusOne) => void)
+  nPlusOneThreshold: number
   onReport?: (report: Report) => void
   debug: boolean
 }
@@ -33,6 +34,8 @@ export const defaultSettings: Settings = {
   timeout: 30_000,
   maxBatches: 1_000,
   maxRecords: 250_000,
+  // Fewer batches are more likely a few kinds of argument, or a few lists.
+  nPlusOneThreshold: 5,
   debug: false,
 }
 
@@ -50,6 +53,7 @@ const settingRules: Record<string, Rule> = {
     "'warn', 'throw', 'ignore' or a function",
     (value) => typeof value === 'function' || ['warn', 'throw', 'ignore'].includes(value as string),
   ],
+  nPlusOneThreshold: ['a whole number of at least 2', (value) => aCount[1](value) && value !== 1],
   onReport: aFunction,
   debug: aBoolean,
 }

@@ -39,6 +39,6 @@ it('exports these names, each of them a promise to users', () => {
   expect(Object.keys(library).sort().join(' ')).toBe(
     'BatchError LimitError NPlusOneError PageRequestError PreludeError ReplayError ' +
       'aggregate byForeignKey byId count createRegistry createViews definePrelude ' +
-      'definePreludeMethod exists groupBy paginated preload related',
+      'definePreludeMethod exists groupBy paginated preload related wrapEngine',
   )
 })
