@@ -6,8 +6,6 @@ export type Raw = { toSQL(): { sql: string } }
 export interface Statement {
   grouping: string
   type?: string
-  /** Of an aggregate. */
-  method?: string
   distinct?: boolean
   distinctOn?: boolean
   /** Of a join. */

@@ -95,7 +95,7 @@ onEachDatabase((kind) => {
     })
 
     it('is known by a mask without "as"', async () => {
-      const scope = (q) => q.select('comments.*', raw("lower('***') body"))
+      const scope = (q) => q.select('comments.*', raw("'***' body"))
       await expect(first((q) => q.select('body as text'), scope)).rejects.toThrow(
         'leaves out "body"',
       )
