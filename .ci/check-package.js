@@ -41,7 +41,7 @@ try {
   const source = isGit ? `git+${pathToFileURL('.')}` : tarball
   install(join(scratch, 'pug'), [source, 'knex', ...PUG_APP, ...TOOLS])
   checkPug(join(scratch, 'pug'))
-  console.log('ESM, CommonJS and TypeScript work with Pug')
+  console.log('ESM, CommonJS and TypeScript work with a wrapped Pug')
   for (const [i, peers] of SETUPS.slice(0, isGit ? 1 : undefined).entries()) {
     const folder = join(scratch, `app${i}`)
     const express = peers.find((peer) => peer.startsWith('express'))

@@ -47,7 +47,12 @@ const WITH_EXPRESS = `new Promise/*<string>*/((done) => {
 })`
 const WITHOUT_EXPRESS = "views.render('feed', { posts: await Post.query() })"
 
-const asTypeScript = (code) => code.replace(/\/\*(.*?)\*\//g, '$1')
+const PUG_OPTIONS = `app.enable('view cache')
+app.locals.basedir = 'views'
+app.locals.filters = { upper: (text/*: string*/) => text.toUpperCase() }`
+
+const asTypeScript = (code) =>
+  code.replace(/\/\*(.*?)\*\//g, '$1').replace('pug.__express', 'pug.renderFile')
 const asCommonJs = (code) =>
   code
     .replace(/^import (.*) from ('.*?')/gm, 'const $1 = require($2)')
@@ -63,20 +68,26 @@ export function checkReadme(folder, hasExpress) {
   assertPrints(folder, main, '3 <h2>A</h2><p>HibyAda</p><h2>B</h2><p>HibyAda</p>\ntrue\n')
 }
 
-/** Runs the README's example with the manual's lines for Pug in place of those for Eta. */
+/** Runs the README's example with the manual's wrapped Pug in place of Eta, and with options for Pug. */
 export function checkPug(folder) {
   const [recipe] = blocksOf(readFileSync('docs/other-engines.md', 'utf8'), 'js')
   const main = example
     .replace(/^import \{ Eta \}.*\n/m, '')
     .replace(
       /^const views = .*\nconst app = .*\n/m,
-      () => `const app = express()\n${recipe.replace(/^.*'eta-prelude'\n/m, '')}`,
+      () => `const app = express()\n${recipe}${PUG_OPTIONS}\n`,
     )
+    .replace('{ createViews, definePrelude', '{ definePrelude')
   writeFiles(folder, {
-    'views/feed.pug':
-      'each post in posts\n  each comment in post.featuredComments\n    p #{post.title} #{comment.author.name}',
+    'views/layout.pug': 'main\n  :upper posts\n  block body',
+    'views/feed.pug': `extends /layout
+block body
+  each post in posts
+    each comment in post.featuredComments
+      p #{post.title} #{comment.author.name}`,
   })
-  assertPrints(folder, main + checkOf(WITH_EXPRESS, ''), '3 <p>AAda</p><p>BAda</p>\n')
+  const expected = '3 <main>POSTS<p>AAda</p><p>BAda</p></main>\n'
+  assertPrints(folder, main + checkOf(WITH_EXPRESS, ''), expected)
 }
 
 /** Runs a program as an ES module, as CommonJS and as TypeScript. */

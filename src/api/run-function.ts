@@ -56,8 +56,8 @@ function runRenderer(
 function notText({ template }: Render, what: string): PreludeError {
   return new PreludeError(
     `The function given to createViews() returned ${what} for ${template}, but must return the ` +
-      "page as a string. Use the engine's synchronous call, with no callback. Await anything " +
-      'else in the route, or make it a prelude.',
+      "page as a string. Use the engine's synchronous call, or wrapEngine() for an engine that " +
+      'takes a callback. Await anything else in the route, or make it a prelude.',
   )
 }
 
@@ -75,7 +75,7 @@ export function functionRenderer(fn: RenderFunction): RenderMethods {
     },
     // An engine may look for its options among Express's locals, but only in the run that compiles,
     // as `pug.renderFile` does. In a copy, those reads are no steps that the next run must repeat.
-    fromExpress: (render, { path }, locals) =>
-      runRenderer(render, locals, (data) => fn(path, { ...data })),
+    fromExpress: (render, { path, view }, locals) =>
+      runRenderer(render, locals, (data) => fn.call(view, path, { ...data })),
   }
 }

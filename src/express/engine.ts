@@ -17,6 +17,8 @@ export interface EngineCall {
   roots: string[]
   isCached: boolean
   request: RequestOptions | undefined
+  /** What Express gave the engine as `this`. */
+  view: object | undefined
 }
 
 /** Express calls an engine as a method of its View. */
@@ -53,7 +55,7 @@ export function createEngine(
     const name = relative(home ?? dirname(path), path).replaceAll('\\', '/')
 
     // Outside the promise, an error in the callback is not taken for the render's.
-    render({ path, name, locals, roots, isCached, request }).then(
+    render({ path, name, locals, roots, isCached, request, view: this }).then(
       (html) => process.nextTick(callback, null, html),
       (error: unknown) => process.nextTick(callback, asError(error)),
     )

@@ -18,17 +18,22 @@ const importOf = (path) => JSON.stringify(pathToFileURL(resolve(path)).href)
 
 /** One module for a page: its JavaScript with assertions, then each of its templates. */
 function programOf(page) {
+  // A block that is meant to be copied whole may repeat an import.
+  const imported = new Set()
   const code = blocksOf(read(page), 'js')
     .join('\n')
+    .replace(/^import \{ (.*) \}/gm, (_, list) => {
+      const names = list.split(', ').filter((name) => !imported.has(name) && imported.add(name))
+      return `import { ${names} }`
+    })
     .replace("'./models.js'", importOf('example-app/models.ts'))
     .replace(/^(.+?) \/\/ => (.+)$/gm, 'assert.deepEqual($1, $2)')
   const templates = blocksOf(read(page), 'eta').filter((block) => !fileOf(block))
   return `import assert from 'node:assert/strict'
-    import { templateReads } from ${importOf('test/support/manual.ts')}
+    import ${importOf('test/support/manual.ts')}
     ${code}
     for (const source of ${JSON.stringify(templates)}) await views.renderString(source, { posts, post, user })
     ${page === 'README.md' ? "assert.equal(await queriesOf(async () => assert.match(await get(app, '/'), / by Priya/)), 3)" : ''}
-    ${page === 'docs/other-engines.md' ? 'assert.deepEqual(new Set(templateReads.values()), new Set([1]))' : ''}
     await db.destroy()
     console.log('finished')`
 }

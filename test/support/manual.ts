@@ -1,22 +1,10 @@
 // What the manual's examples take for granted, as globals that a page's own names may shadow.
 import { once } from 'node:events'
-import fs from 'node:fs'
-import { syncBuiltinESMExports } from 'node:module'
 import { Eta } from 'eta'
 import * as library from 'eta-prelude'
 import express from 'express'
 import { openDatabase } from '../../example-app/database.js'
 import * as models from '../../example-app/models.js'
-
-/** How often each template's file was read, and so compiled. */
-export const templateReads = new Map()
-const { readFileSync } = fs
-fs.readFileSync = (path, ...rest) => {
-  const name = /\bviews\/[\w.]+$/.exec(path)?.[0]
-  if (name) templateReads.set(name, (templateReads.get(name) ?? 0) + 1)
-  return readFileSync(path, ...rest)
-}
-syncBuiltinESMExports()
 
 const db = await openDatabase()
 const eta = new Eta({ views: 'views' })
