@@ -2,6 +2,7 @@ import { connectObjection } from './objection/connect.js'
 
 connectObjection()
 
+export { computed } from './api/computed.js'
 export { definePrelude, definePreludeMethod } from './api/define.js'
 export { createRegistry, preload } from './api/outside-views.js'
 export { createViews } from './api/views.js'
@@ -10,6 +11,7 @@ export { groupBy } from './batching/group-by.js'
 export { aggregate, count, exists } from './objection/loaders/aggregates.js'
 export { byForeignKey, byId, related } from './objection/loaders/related.js'
 export { paginated } from './objection/loaders/paginated.js'
+export { guardRelations } from './objection/models/guard.js'
 
 export {
   BatchError,

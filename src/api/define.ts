@@ -3,6 +3,7 @@ import { adoptLoader } from '../objection/loaders/definition.js'
 import { perDatabase } from '../objection/models/databases.js'
 import type { Naming, Spelt } from '../objection/spelling.js'
 import type { ArgsOf, BatchFunction, NameOf, ValueOf } from '../objection/types.js'
+import { adoptComputed } from './computed.js'
 
 export interface PreludeOptions<T> {
   /** For records that the result leaves out. Each gets its own copy. Default: `undefined`. */
@@ -18,7 +19,8 @@ type PropertyName<R> = Exclude<NameOf<R>, MethodName<R>>
 type ModelOf<R, Mappings> = (abstract new (...args: never[]) => R) & { relationMappings?: Mappings }
 
 function define(definition: Definition): void {
-  install(definition.model, perDatabase(adoptLoader(definition.model, createField(definition))))
+  const field = adoptComputed(adoptLoader(definition.model, createField(definition)))
+  install(definition.model, perDatabase(field))
 }
 
 /**

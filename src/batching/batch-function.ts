@@ -1,4 +1,5 @@
 import type { BatchTools, Field } from '../fields/fields.js'
+import { watchReads } from '../fields/unloaded.js'
 import type { Limits } from './limits.js'
 import { batchChannel, traced, type BatchReport } from '../diagnostics/report.js'
 import { Failure, valuesOf } from './results.js'
@@ -12,7 +13,11 @@ export interface Caller {
 }
 
 /** A value or a Failure for each record. Rejects only if the limits have ended the work. */
-export async function callBatchFn(field: Field, all: object[], caller: Caller): Promise<unknown[]> {
+export function callBatchFn(field: Field, all: object[], caller: Caller): Promise<unknown[]> {
+  return watchReads(field, () => callInTurns(field, all, caller))
+}
+
+async function callInTurns(field: Field, all: object[], caller: Caller): Promise<unknown[]> {
   const { limits, report } = caller
   const size = field.batchSize ?? Infinity
   let values: unknown[] = []
@@ -24,7 +29,9 @@ export async function callBatchFn(field: Field, all: object[], caller: Caller): 
     try {
       const tools = limits.addSignalTo(caller.toolsFor(given, records[0]!.constructor as Class))
       const result = await (batchChannel.hasSubscribers
-        ? traced(batchChannel, messageOf(report, records), async () => field.batchFn(given, tools))
+        ? traced(batchChannel, messageOf(report, records.length), async () =>
+            field.batchFn(given, tools),
+          )
         : field.batchFn(given, tools))
       next = valuesOf(field, result, records, given)
     } catch (error) {
@@ -36,8 +43,9 @@ export async function callBatchFn(field: Field, all: object[], caller: Caller): 
   return values
 }
 
-function messageOf(report: BatchReport, records: object[]): object {
+/** What the tracing channel publishes. */
+export function messageOf(report: BatchReport, records: number): object {
   const { id, parent, model, name, template, guess } = report
-  const message = { id, parent, model, name, template, records: records.length }
+  const message = { id, parent, model, name, template, records }
   return guess ? { ...message, guess: true } : message
 }

@@ -2,8 +2,9 @@ import { performance } from 'node:perf_hooks'
 import { setImmediate } from 'node:timers/promises'
 import { callBatchFn } from './batch-function.js'
 import type { Collection, Entry } from './entries.js'
-import { PreludeError } from '../diagnostics/errors.js'
-import { labelOf, orm, type BatchTools } from '../fields/fields.js'
+import { circleError, describe, PreludeError } from '../diagnostics/errors.js'
+import { Evaluation } from './evaluation.js'
+import { labelOf, orm, type BatchTools, type Field } from '../fields/fields.js'
 import type { Guessed } from './guesser.js'
 import { argsKey } from '../fields/keys.js'
 import type { Limits, Request } from './limits.js'
@@ -11,6 +12,7 @@ import type { BatchReport } from '../diagnostics/report.js'
 import { Failure } from './results.js'
 import { copyData } from '../data/copy.js'
 import type { Slot } from './slot.js'
+import { computedFormula } from './tasks.js'
 import type { Class } from '../util/values.js'
 import type { CoreRegistry } from './registry.js'
 
@@ -18,8 +20,9 @@ import type { CoreRegistry } from './registry.js'
 const YIELD_EVERY = 64
 
 export interface BatchRequest extends Request {
-  /** The batch whose `batch.load` asks. */
+  /** The batch whose `batch.load` or `computed` asks, and the id of the report that stands for it. */
   readonly from?: BatchJob
+  readonly parent?: number
   /** Gets the report of each batch that the request starts. */
   readonly log?: { readonly start: number; readonly batches: BatchReport[] }
 }
@@ -74,10 +77,7 @@ export class BatchJob {
     const circle = other.#pathTo(this, new Set())
     if (circle) {
       const names = [...circle, other].map((batch) => labelOf(batch.slot.field))
-      throw new PreludeError(
-        `These preludes load each other in a circle: ${names.join(' → ')}. ` +
-          'Remove one of their batch.load() calls.',
-      )
+      throw circleError(names, 'Remove one of their batch.load() calls.')
     }
     this.#waitsFor.add(other)
   }
@@ -130,7 +130,7 @@ export class BatchJob {
       if (this.takeGuess()) return
       this.#guess = undefined
     }
-    const parent = request.from ? request.from.#report!.id : this.#home.batch
+    const parent = request.parent ?? this.#home.batch
     const report = (this.#report = registry.openReport(
       field,
       this.#records.length,
@@ -141,12 +141,45 @@ export class BatchJob {
       args,
       context: registry.access.context,
       query: (model) => orm.query(model, owner, registry.access),
-      load: (name, ...rest) => {
-        this.#hasLoaded = true
-        return registry.loadAll(records.slice(), name, rest, { ...request, from: this })
-      },
+      load: (what, ...rest) => this.#loadFor(records.slice(), what, rest, args),
     })
-    this.#end(await callBatchFn(field, this.#records, { limits, report, toolsFor }))
+    const called: Field = field.compute
+      ? { ...field, batchFn: (records) => this.#compute(records, args) }
+      : field
+    this.#end(await callBatchFn(called, this.#records, { limits, report, toolsFor }))
+  }
+
+  /** The request for what this batch loads in its turn. */
+  #ask(): BatchRequest {
+    this.#hasLoaded = true
+    return { ...this.#request, from: this, parent: this.#report!.id }
+  }
+
+  async #compute(records: object[], args: readonly unknown[]): Promise<unknown> {
+    const formula = computedFormula(this.#registry, this.slot, args, this.#ask())
+    const values = await new Evaluation(this.#registry, records, formula).complete(args)
+    return (_: object, index: number) => Failure.unwrap(values[index])
+  }
+
+  /** `batch.load(what, ...rest)`, in a batch with these `args`. */
+  async #loadFor(
+    records: object[],
+    what: Parameters<BatchTools['load']>[0],
+    rest: unknown[],
+    args: readonly unknown[],
+  ): Promise<unknown[]> {
+    const { field } = this.slot
+    const request = this.#ask()
+    if (typeof what === 'string') return this.#registry.loadAll(records, what, rest, request)
+    if (typeof what !== 'function' || rest.length > 0) {
+      throw new PreludeError(
+        `${labelOf(field)}: batch.load() needs a name and its arguments, or a function of the ` +
+          `record alone, but got ${[what, ...rest].map(describe).join(', ')}.`,
+      )
+    }
+    const call = (record: object, index: number): unknown => what(record, index)
+    const evaluation = new Evaluation(this.#registry, records, { field, request, call })
+    return (await evaluation.complete(args)).map(Failure.unwrap)
   }
 
   #end(values: unknown[]): void {

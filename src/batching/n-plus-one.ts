@@ -6,8 +6,8 @@ import { notify, type NPlusOne } from '../diagnostics/report.js'
 import type { Slot } from './slot.js'
 import { isDevelopment, warnOnce } from '../diagnostics/warnings.js'
 
-/** Fewer batches than this are more likely a few kinds of argument, or a few lists. */
-const THRESHOLD = 5
+/** Once this many records have each had arguments of their own, a batch loads for its asker alone. */
+const ALONE_FROM = 5
 
 const FIXES = {
   arguments:
@@ -31,10 +31,12 @@ export interface Miss {
 /** Watches the misses of a registry for those that one batch should have served. */
 export class NPlusOneWatch {
   #option: Settings['onNPlusOne']
+  readonly #threshold: number
   readonly #misses = new Map<Field, Miss[]>()
   readonly #reported = new Set<Field>()
 
-  constructor({ onNPlusOne }: Settings) {
+  constructor({ onNPlusOne, nPlusOneThreshold }: Settings) {
+    this.#threshold = nPlusOneThreshold
     this.#option = onNPlusOne
   }
 
@@ -46,17 +48,17 @@ export class NPlusOneWatch {
   note(miss: Miss, locate: (() => Line | undefined) | undefined): boolean {
     const misses = this.#misses.get(miss.slot.field) ?? []
     this.#misses.set(miss.slot.field, misses)
-    if (misses.push(miss) >= THRESHOLD && this.#handler !== 'ignore') miss.line = locate?.()
-    return !miss.slot.shared && perRecord(misses, miss.home).length >= THRESHOLD
+    if (misses.push(miss) >= this.#threshold && this.#handler !== 'ignore') miss.line = locate?.()
+    return !miss.slot.shared && perRecord(misses, miss.home).length >= ALONE_FROM
   }
 
   /** Reports each field once. Best called late, when it is known which arguments were shared. */
   report(): void {
     for (const [field, misses] of this.#misses) {
-      if (misses.length < THRESHOLD || this.#reported.has(field)) continue
+      if (misses.length < this.#threshold || this.#reported.has(field)) continue
       const handler = this.#handler
       if (handler === 'ignore') return
-      const problem = diagnose(field, misses)
+      const problem = diagnose(field, misses, this.#threshold)
       if (!problem) continue
       if (handler === 'throw') {
         throw Object.assign(new NPlusOneError(problem.message), { line: problem.line })
@@ -74,14 +76,14 @@ function perRecord(misses: Miss[], home: Collection): Miss[] {
   return [...new Map(own.map((miss) => [miss.record, miss])).values()]
 }
 
-function diagnose(field: Field, misses: Miss[]): NPlusOne | undefined {
+function diagnose(field: Field, misses: Miss[], threshold: number): NPlusOne | undefined {
   const byHome = new Map(misses.map((miss) => [miss.home, miss]))
   const met = [...byHome.values()].filter((miss) => miss.home.source === 'met')
   const lone = [...new Map(met.map((miss) => [miss.batch, miss])).values()]
-  if (lone.length >= THRESHOLD) return describe(field, 'collections', lone)
+  if (lone.length >= threshold) return describe(field, 'collections', lone)
   for (const home of byHome.keys()) {
     const own = perRecord(misses, home)
-    if (own.length >= THRESHOLD) return describe(field, 'arguments', own)
+    if (own.length >= threshold) return describe(field, 'arguments', own)
   }
   return undefined
 }

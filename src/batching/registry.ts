@@ -96,6 +96,12 @@ export class CoreRegistry {
     return entry.get(slot)
   }
 
+  /** As `find`, but only what this registry has loaded or was primed with. */
+  held(record: object, slot: Slot): unknown {
+    const value = this.entries.of(record).get(slot)
+    return value instanceof BatchJob ? MISSING : value
+  }
+
   /** Starts what it takes to load a MISSING value, and returns the batches to wait for. */
   request(record: object, slot: Slot, args: readonly unknown[], request: BatchRequest): BatchJob[] {
     const begun = this.#begun
@@ -166,10 +172,7 @@ export class CoreRegistry {
         }
         return value
       })
-      if (batches.size === 0) {
-        for (const value of values) if (value instanceof Failure) throw value.error
-        return values
-      }
+      if (batches.size === 0) return values.map(Failure.unwrap)
       await settled(batches)
     }
   }

@@ -7,6 +7,12 @@ import { abandon, isObject, isPlainObject, isThenable } from '../util/values.js'
 /** Stands in for the value of a record whose batch or result function threw. */
 export class Failure {
   constructor(readonly error: unknown) {}
+
+  /** Returns a value, and throws a Failure's error. */
+  static unwrap(value: unknown): unknown {
+    if (value instanceof Failure) throw value.error
+    return value
+  }
 }
 
 type Lookup = (record: object, index: number) => unknown

@@ -68,6 +68,12 @@ export class NPlusOneError extends PreludeError {
   override name = 'NPlusOneError'
 }
 
+export function circleError(names: readonly string[], fix: string): PreludeError {
+  return new PreludeError(
+    `These preludes load each other in a circle: ${names.join(' → ')}. ${fix}`,
+  )
+}
+
 /** Works out a line from the stack as it was. That takes time, so it waits until one is needed. */
 export type Line = () => number | undefined
 

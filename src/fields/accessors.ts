@@ -3,9 +3,10 @@ import { PreludeError } from '../diagnostics/errors.js'
 import { fieldsOf, labelOf, type Field } from './fields.js'
 import { argsKey } from './keys.js'
 import { findPreloaded } from './preloaded.js'
+import { readUnloaded } from './unloaded.js'
 import { dataProperty, type AnyFunction } from '../util/values.js'
 
-/** Answers the reads of preludes and relations while a template runs. */
+/** Answers the reads of preludes and relations while a template or a `computed` runs. */
 export interface Reader {
   read(record: object, field: Field, args: readonly unknown[]): unknown
   /** The value of a preloaded relation, if this render may see it. Never loads. */
@@ -74,11 +75,17 @@ export function preludeProperty(field: Field): PropertyDescriptor {
 
 /** The property through which all code reads a relation that the record does not hold. */
 export function relationProperty(name: string): PropertyDescriptor {
-  return accessor(name, true, (record) => {
-    if (!reader) return findPreloaded(record, name, '')?.value
-    const field = fieldsOf(record)?.get(name)
-    if (!field) return undefined
-    return inert ? reader.preloaded(record, field) : reader.read(record, field, NO_ARGS)
+  return accessor(name, true, (record, getter) => {
+    let value: unknown
+    if (reader) {
+      const field = fieldsOf(record)?.get(name)
+      if (!field) return undefined
+      if (!inert) return reader.read(record, field, NO_ARGS)
+      value = reader.preloaded(record, field)
+    } else {
+      value = findPreloaded(record, name, '')?.value
+    }
+    return value === undefined ? readUnloaded(record, name, getter) : value
   })
 }
 
@@ -86,10 +93,10 @@ export function relationProperty(name: string): PropertyDescriptor {
 function accessor(
   name: string,
   enumerable: boolean,
-  read: (record: object) => unknown,
+  read: (record: object, getter: AnyFunction) => unknown,
 ): PropertyDescriptor {
   function get(this: object): unknown {
-    return read(this)
+    return read(this, get)
   }
   function set(this: object, value: unknown): void {
     const property = dataProperty(value)
@@ -110,7 +117,8 @@ function readPrelude(record: object, field: Field, args: readonly unknown[]): un
   const what = field.type === 'method' ? `{ name: '${field.name}', args }` : `'${field.name}'`
   throw new PreludeError(
     `${labelOf(field)} was read outside a render, and is not loaded. Load it first with ` +
-      `await preload(records, ${what}), or with batch.load() inside a batch function.`,
+      `await preload(records, ${what}), or with batch.load() inside a batch function. ` +
+      'A prelude that is defined with computed() can simply read it.',
   )
 }
 

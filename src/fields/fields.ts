@@ -1,5 +1,7 @@
 import { PreludeError } from '../diagnostics/errors.js'
-import type { Class } from '../util/values.js'
+import type { AnyFunction, Class } from '../util/values.js'
+
+export type RecordFunction = (record: object, index: number) => unknown
 
 /** What a batch function is given beside its records. The ORM adapter types it for users. */
 export interface BatchTools {
@@ -7,7 +9,7 @@ export interface BatchTools {
   readonly context: object
   readonly signal: AbortSignal
   query(model: Class): unknown
-  load(name: string, ...args: unknown[]): Promise<unknown[]>
+  load(what: string | RecordFunction, ...args: unknown[]): Promise<unknown[]>
 }
 
 /** Something that loads in batches: a prelude or a relation. */
@@ -16,6 +18,8 @@ export interface Field {
   readonly name: string
   readonly type: 'property' | 'method' | 'relation'
   readonly batchFn: (records: object[], batch: BatchTools) => unknown
+  /** The function of a `computed`, which is called in place of `batchFn`. */
+  readonly compute?: (record: object, batch: BatchTools) => unknown
   readonly default?: unknown
   readonly batchSize?: number
 }
@@ -34,6 +38,10 @@ export interface Orm {
   /** What the name stands for on the model already, such as "a relation". */
   clashOf(model: Class, name: string): string | undefined
   idOf(record: object): unknown
+  /** The record's table, if it has one. */
+  tableOf(record: object): string | undefined
+  /** Whether the record's class chooses its database: it is bound, or has a `knex()` of its own. */
+  hasOwnDatabase(record: object): boolean
   /** Records can share a batch only if this is equal: their table and database. */
   originOf(model: Class, access: Access): string
   query(model: Class, owner: Class, access: Access): unknown
@@ -41,6 +49,8 @@ export interface Orm {
   inTransaction(target: unknown): boolean
   /** In development: a template read this name of a record, and got `undefined`, `null` or `[]`. */
   checkEmpty(record: object, name: string): void
+  /** Whether the app called a relation's getter, which is running, and not the ORM's own code. */
+  isAppsRead(record: object, getter: AnyFunction): boolean
 }
 
 export let orm: Orm

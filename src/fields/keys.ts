@@ -1,3 +1,4 @@
+import { dataOf, linksOf } from '../data/copy-links.js'
 import { fieldsOf } from './fields.js'
 import { isObject, isPlainObject } from '../util/values.js'
 
@@ -62,9 +63,13 @@ export function valueKey(value: unknown, ancestors: unknown[] = []): string {
 
   const path = [...ancestors, value]
   if (Array.isArray(value)) return `[${Array.from(value, (item) => valueKey(item, path)).join()}]`
-  const entries = Reflect.ownKeys(value).map(
-    (key) => `${valueKey(key)}:${valueKey(Reflect.get(value, key), path)}`,
+  // A template's copy of a record is its data, and the records whose relations it answers with.
+  const links = linksOf(value)
+  const data = links ? dataOf(value, links) : value
+  const entries = Reflect.ownKeys(data).map(
+    (key) => `${valueKey(key)}:${valueKey(Reflect.get(data, key), path)}`,
   )
+  for (const [name, link] of links ?? []) entries.push(`${name}>${identityOf(link.record)}`)
   return `{${entries.sort().join()}}`
 }
 

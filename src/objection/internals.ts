@@ -200,6 +200,7 @@ export interface ModelClass {
   getRelation(name: string): Relation
   getRelationUnsafe(name: string): Relation | undefined
   getRelationMappings(): Mappings
+  getRelationNames(): string[]
   getModifiers(): object
   getTableName(): string
   getIdColumn(): string | string[] | null

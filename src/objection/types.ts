@@ -30,6 +30,8 @@ export interface Batch<R = object, Args extends unknown[] = unknown[]> {
   query<M extends Model>(model: new () => M): M['QueryBuilderType']
   /** Another prelude or relation, in the order of the records. */
   load<K extends NameOf<R>>(name: K, ...args: ArgsOf<R, K>): Promise<ValueOf<R, K>[]>
+  /** What a synchronous function gives for each record. Its reads load, as those of `computed` do. */
+  load<T>(read: (record: R, index: number) => T): Promise<T[]>
 }
 
 /** A Map keyed by record or by id, an object keyed by id, or a function of the record. */

@@ -38,7 +38,7 @@ it('has no file name, and no name of an exported type, that means two things', (
 it('exports these names, each of them a promise to users', () => {
   expect(Object.keys(library).sort().join(' ')).toBe(
     'BatchError LimitError NPlusOneError PageRequestError PreludeError ReplayError ' +
-      'aggregate byForeignKey byId count createRegistry createViews definePrelude ' +
-      'definePreludeMethod exists groupBy paginated preload related wrapEngine',
+      'aggregate byForeignKey byId computed count createRegistry createViews definePrelude ' +
+      'definePreludeMethod exists groupBy guardRelations paginated preload related wrapEngine',
   )
 })

@@ -1,7 +1,7 @@
 // Which database a record came from, and so where its relations are read.
 
 import { describe, PreludeError } from '../../diagnostics/errors.js'
-import type { Access, BatchTools, Field } from '../../fields/fields.js'
+import type { Access, BatchTools, Field, RecordFunction } from '../../fields/fields.js'
 import { Failure, valuesOf } from '../../batching/results.js'
 import type { Class } from '../../util/values.js'
 import { classOf, isModelClass, unbound, wrapMethod } from '../internals.js'
@@ -52,6 +52,12 @@ export function boundClassOf(record: object): ModelClass {
   return knex ? classOf(record).bindKnex(knex) : classOf(record)
 }
 
+/** Calls a function for these records alone, with their index among them. */
+function only(records: object[], read: RecordFunction): RecordFunction {
+  const indexes = new Map(records.map((record, index) => [record, index]))
+  return (record) => (indexes.has(record) ? read(record, indexes.get(record)!) : undefined)
+}
+
 /** Batches go by class, which does not show a lost binding. This calls once for each database. */
 export function perDatabase(field: Field): Field {
   async function callForEach(records: object[], batch: BatchTools): Promise<unknown> {
@@ -64,20 +70,19 @@ export function perDatabase(field: Field): Field {
         context: batch.context,
         signal: batch.signal,
         query: (model) => batch.query(knex && isModelClass(model) ? model.bindKnex(knex) : model),
-        async load(name, ...args) {
+        async load(what, ...args) {
           const asked = given.slice()
-          const all = await batch.load(name, ...args)
+          const all = await batch.load(
+            typeof what === 'function' ? only(asked, what) : what,
+            ...args,
+          )
           const byRecord = new Map(records.map((record, i) => [record, all[i]]))
           return asked.map((record) => byRecord.get(record))
         },
       })
       valuesOf(field, result, group, given).forEach((value, i) => values.set(group[i]!, value))
     }
-    return (record: object) => {
-      const value = values.get(record)
-      if (value instanceof Failure) throw value.error
-      return value
-    }
+    return (record: object) => Failure.unwrap(values.get(record))
   }
   const batchFn: Field['batchFn'] = (records, batch) =>
     hasLostBindings && records.some((record) => lostBindings.has(record))

@@ -4,12 +4,13 @@ import type { Field, Orm } from '../../fields/fields.js'
 import { valueKey } from '../../fields/keys.js'
 import { factsOf } from '../../syntax/functions.js'
 import { getterOf } from '../../util/values.js'
+import { isAppsRead } from './callers.js'
 import { equip } from './equip.js'
 import { classOf, isModelClass, unbound, type ModelClass, type Query } from '../internals.js'
 import { checkDeferred } from '../loaders/definition.js'
 import { loadRelation } from '../loaders/related.js'
 import { idColumnsOf, mappingsIfReady, mappingsOf } from './mappings.js'
-import { createQuery, perDatabase } from './databases.js'
+import { boundClassOf, createQuery, perDatabase } from './databases.js'
 import { checkEmpty } from './placeholders.js'
 
 const relationFields = new WeakMap<ModelClass, Map<string, Field>>()
@@ -68,6 +69,17 @@ export const objectionOrm: Orm = {
     return id.length === 1 ? id[0] : id
   },
 
+  tableOf(record) {
+    const model = classOf(record)
+    return isModelClass(model) && Reflect.get(model, 'tableName') ? model.getTableName() : undefined
+  },
+
+  hasOwnDatabase(record) {
+    const model = classOf(record)
+    if (!isModelClass(model)) return false
+    return boundClassOf(record) !== unbound(model) || model.knex !== model.objectionModelClass.knex
+  },
+
   originOf(model, { db }) {
     if (!isModelClass(model)) return ''
     const table: unknown = Reflect.get(model, 'tableName') && model.getTableName()
@@ -76,6 +88,7 @@ export const objectionOrm: Orm = {
 
   query: createQuery,
   checkEmpty,
+  isAppsRead,
 
   inTransaction(target) {
     let knex = target

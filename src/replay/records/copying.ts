@@ -12,7 +12,7 @@ import { fieldsOf } from '../../fields/fields.js'
 import { merge } from '../../data/copy.js'
 import { isSame, listProperties, ownKeys, properties } from '../../data/shapes.js'
 import { getterOf, isObject, isPlainObject, ownValue } from '../../util/values.js'
-import type { ClassFields } from './class-fields.js'
+import type { ClassFields } from '../../fields/class-fields.js'
 import { handleOf } from '../inbound/handle.js'
 import type { Membrane } from '../membrane.js'
 

@@ -1,5 +1,5 @@
-import { inheritedProperty } from '../../fields/accessors.js'
-import { dataProperty } from '../../util/values.js'
+import { inheritedProperty } from './accessors.js'
+import { dataProperty } from '../util/values.js'
 
 /**
  * A class field such as `author!: User` leaves an own `undefined`, which hides the accessor from

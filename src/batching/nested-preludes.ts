@@ -1,0 +1,87 @@
+import { performance } from 'node:perf_hooks'
+import { batchChannel, traced, type BatchReport } from '../diagnostics/report.js'
+import type { Field } from '../fields/fields.js'
+import { abandon, isObject } from '../util/values.js'
+import { messageOf } from './batch-function.js'
+import type { BatchRequest } from './batch.js'
+import type { CoreRegistry } from './registry.js'
+import { Failure } from './results.js'
+import type { Slot } from './slot.js'
+import { computedFormula, Task, type Formula } from './tasks.js'
+
+/** All that one prelude works out within an evaluation. Reports and limits take it for one batch. */
+interface Part {
+  readonly report: BatchReport
+  readonly request: BatchRequest
+  readonly tasks: Task[]
+  /** Ends its span, if it is traced. */
+  endSpan?: () => void
+}
+
+/** The computed preludes that the functions of one evaluation read. */
+export class NestedPreludes {
+  readonly #registry: CoreRegistry
+  readonly #own: readonly Task[]
+  readonly #slots = new Map<Slot, { formula?: Formula; tasks: Map<object, Task> }>()
+  readonly #parts = new Map<Field, Part>()
+
+  /** `own` are the tasks that the evaluation began with. */
+  constructor(registry: CoreRegistry, own: readonly Task[]) {
+    this.#registry = registry
+    this.#own = own
+  }
+
+  taskFor(record: object, slot: Slot, args: readonly unknown[], asker: BatchRequest): Task {
+    let known = this.#slots.get(slot)
+    if (!known) {
+      const own = this.#own[0]!.formula.slot === slot ? this.#own : []
+      this.#slots.set(slot, (known = { tasks: new Map(own.map((task) => [task.record, task])) }))
+    }
+    let task = known.tasks.get(record)
+    if (task) return task
+    const { report, request, tasks } = this.#partFor(slot.field, asker)
+    const { collections } = this.#registry
+    for (const value of [record, ...args]) if (isObject(value)) collections.meet(value)
+    known.formula ??= computedFormula(this.#registry, slot, args, request)
+    known.tasks.set(record, (task = new Task(known.formula, record, 0)))
+    report.records = tasks.push(task)
+    return task
+  }
+
+  /** Starts the spans of new parts, ahead of those of the batches that they have asked for. */
+  announce(): void {
+    if (!batchChannel.hasSubscribers) return
+    for (const part of this.#parts.values()) {
+      if (part.endSpan) continue
+      const { report } = part
+      const span = new Promise<void>((resolve, reject) => {
+        const endSpan = (): void => ('error' in report ? reject(report.error) : resolve())
+        part.endSpan = endSpan
+      })
+      abandon(traced(batchChannel, messageOf(report, report.records), () => span))
+    }
+  }
+
+  /** Completes the reports, and makes the records among each prelude's values a collection. */
+  end(): void {
+    for (const { report, request, tasks, endSpan } of this.#parts.values()) {
+      const values: unknown[] = []
+      for (const { value } of tasks) {
+        if (value instanceof Failure) report.error ??= value.error
+        else values.push(value)
+      }
+      this.#registry.collections.add(values, 'loaded', report.id)
+      report.duration = performance.now() - (request.log?.start ?? 0) - report.start
+      endSpan?.()
+    }
+  }
+
+  #partFor(field: Field, asker: BatchRequest): Part {
+    let part = this.#parts.get(field)
+    if (part) return part
+    this.#registry.limits.countBatch(field, asker)
+    const report = this.#registry.openReport(field, 0, asker.parent, asker)
+    this.#parts.set(field, (part = { report, request: { ...asker, parent: report.id }, tasks: [] }))
+    return part
+  }
+}
