@@ -1,4 +1,5 @@
 import type { Model, QueryBuilder, TransactionOrKnex } from 'objection'
+import type { CacheStore } from '../batching/settings.js'
 import type { NPlusOne, Report } from '../diagnostics/report.js'
 import type { Context } from '../objection/types.js'
 
@@ -29,4 +30,10 @@ export interface Options {
   onReport?: (report: Report) => void
   /** Turns on `preludePanel()` and the `Server-Timing` header. Default: false. */
   debug?: boolean
+  /** Renders share cached partials only if the audiences of all their levels are equal. */
+  audience?: string
+  /** Where cached partials are kept, such as a Keyv. Default: in memory, for these views. */
+  cacheStore?: CacheStore
+  /** For tests: renders cached partials on a hit too, and fails if one differs. Default: false. */
+  verifyCache?: boolean
 }

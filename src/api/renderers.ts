@@ -1,4 +1,6 @@
 import type { Eta } from 'eta'
+import type { CacheStore } from '../batching/settings.js'
+import { createMemoryStore } from '../caching/store.js'
 import { describe, PreludeError } from '../diagnostics/errors.js'
 import { EtaPage } from '../eta/page.js'
 import { createCache, Templates } from '../eta/templates.js'
@@ -36,25 +38,30 @@ function isEta(engine: unknown): engine is Eta {
 
 function etaRenderer(eta: Eta): RenderMethods {
   const viewCache = createCache()
+  let memory: CacheStore | undefined
+  const ownStore = (): CacheStore => (memory ??= createMemoryStore())
   return {
     root: () => eta.config.views,
     byName(render, name, locals) {
       const templates = new Templates(eta)
-      return new EtaPage(eta, templates, render).complete(
+      return new EtaPage(eta, templates, render, ownStore).complete(
         () => templates.find(name, undefined),
         locals,
       )
     },
     fromString(render, source, locals) {
       const templates = new Templates(eta)
-      return new EtaPage(eta, templates, render).complete(
+      return new EtaPage(eta, templates, render, ownStore).complete(
         () => templates.fromString(source, '(string)'),
         locals,
       )
     },
     fromExpress(render, { path, roots, isCached }, locals) {
       const templates = new Templates(eta, roots, isCached ? viewCache : undefined)
-      return new EtaPage(eta, templates, render).complete(() => templates.fromFile(path), locals)
+      return new EtaPage(eta, templates, render, ownStore).complete(
+        () => templates.fromFile(path),
+        locals,
+      )
     },
   }
 }

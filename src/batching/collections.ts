@@ -11,9 +11,20 @@ export class Collections {
   readonly hidden: [record: object, name: string][] = []
   readonly #entries: Entries
   #searches = 0
+  #spares: ((record: object) => boolean) | undefined
 
   constructor(entries: Entries) {
     this.#entries = entries
+  }
+
+  /** Whether a cached partial is running, or waiting for its batches. */
+  get isSparing(): boolean {
+    return this.#spares !== undefined
+  }
+
+  /** For that time, `spares` tells the records that only cache hits would read. */
+  spare(spares: ((record: object) => boolean) | undefined): void {
+    this.#spares = spares
   }
 
   /** Makes the records in `values` a collection, and likewise what they hold under each name. */
@@ -48,11 +59,17 @@ export class Collections {
     return entry.home ?? this.add([entry.object], 'met')
   }
 
-  /**
-   * The lists of records to load together with this one. A slice stands in for its collection
-   * once: `sliced` remembers that, and the next slice gets all the rest.
-   */
+  /** The lists of records to load together with this one. */
   peersOf(entry: Entry, sliced: Set<object>): Entry[][] {
+    const lists = this.#listsOf(entry, sliced)
+    const spares = this.#spares
+    // If a miss reads one of the spared after all, the others must not follow one by one.
+    if (!spares || spares(entry.object)) return lists
+    return lists.map((list) => list.filter(({ object }) => !spares(object)))
+  }
+
+  /** A slice stands in for its collection once: `sliced` remembers that, and the next gets the rest. */
+  #listsOf(entry: Entry, sliced: Set<object>): Entry[][] {
     if (!entry.slice) return [this.homeOf(entry).members]
     const lists = [entry.slice]
     for (const home of new Set(entry.slice.map((peer) => this.homeOf(peer)))) {

@@ -9,6 +9,24 @@ import {
 import type { NPlusOne, Report } from '../diagnostics/report.js'
 import { isObject, type AnyFunction } from '../util/values.js'
 
+/** Where cached partials are kept. A Keyv is one. */
+export interface CacheStore {
+  /** Gives the value of each key, in their order, and `undefined` where there is none. */
+  getMany(keys: string[]): readonly unknown[] | PromiseLike<readonly unknown[]>
+  /** `ttl` is in milliseconds. */
+  setMany(entries: { key: string; value: string; ttl: number }[]): unknown
+}
+
+/** What the levels of options say about who may share cached partials. */
+export interface Audience {
+  /** The `audience` of each level that has one. */
+  readonly names: readonly string[]
+  /** A middleware or the call has one. */
+  readonly isOfRequest: boolean
+  /** The levels that have none, though one of their options decides what a partial loads. */
+  readonly unnamed: readonly { caller: string; option: string; isOfViews: boolean }[]
+}
+
 /** The options of a render, with every level merged. */
 export interface Settings {
   db?: object
@@ -24,6 +42,9 @@ export interface Settings {
   nPlusOneThreshold: number
   onReport?: (report: Report) => void
   debug: boolean
+  audience: Audience
+  cacheStore?: CacheStore
+  verifyCache: boolean
 }
 
 export const defaultSettings: Settings = {
@@ -37,6 +58,8 @@ export const defaultSettings: Settings = {
   // Fewer batches are more likely a few kinds of argument, or a few lists.
   nPlusOneThreshold: 5,
   debug: false,
+  audience: { names: [], isOfRequest: false, unnamed: [] },
+  verifyCache: false,
 }
 
 const settingRules: Record<string, Rule> = {
@@ -56,22 +79,39 @@ const settingRules: Record<string, Rule> = {
   nPlusOneThreshold: ['a whole number of at least 2', (value) => aCount[1](value) && value !== 1],
   onReport: aFunction,
   debug: aBoolean,
+  audience: ['a string', (value) => typeof value === 'string'],
+  cacheStore: [
+    'an object with getMany() and setMany(), such as a Keyv',
+    (value) => ['getMany', 'setMany'].every((name) => aFunction[1](Object(value)[name])),
+  ],
+  verifyCache: aBoolean,
 }
 
-/** Adds a level of options. Scopes and signals of all levels apply; otherwise the latest wins. */
+/** Adds a level of options. All scopes, signals and audiences apply; otherwise the latest wins. */
 export function withOptions(
   base: Settings,
   caller: string,
-  options: { scope?: AnyFunction; signal?: AbortSignal } | undefined,
+  options: { scope?: AnyFunction; signal?: AbortSignal; audience?: string } | undefined,
   extraRules?: Record<string, Rule>,
 ): Settings {
   if (options === undefined) return base
   const rules = extraRules ? { ...settingRules, ...extraRules } : settingRules
-  const { scope, signal, ...rest } = checkOptions(caller, options, rules)
+  const level = checkOptions(caller, options, rules)
+  const { scope, signal, ...rest } = level
   return {
     ...base,
     ...rest,
     scopes: scope && !base.scopes.includes(scope) ? [...base.scopes, scope] : base.scopes,
     signals: signal ? [...base.signals, signal] : base.signals,
+    audience: withLevel(base.audience, caller, level),
   }
+}
+
+function withLevel(base: Audience, caller: string, level: { audience?: string }): Audience {
+  const isOfViews = caller === 'createViews()'
+  if (level.audience !== undefined) {
+    return { ...base, names: [...base.names, level.audience], isOfRequest: !isOfViews }
+  }
+  const option = ['scope', 'context', 'db'].find((name) => name in level)
+  return option ? { ...base, unnamed: [...base.unnamed, { caller, option, isOfViews }] } : base
 }

@@ -23,6 +23,15 @@ export interface BatchReport {
   error?: unknown
 }
 
+/** How the cache served one partial, for all the lists that one template rendered with it. */
+export interface CacheReport {
+  partial: string
+  /** The template that called `renderCollection`. */
+  template: string | undefined
+  hits: number
+  misses: number
+}
+
 /** What a render did, whether it gave a page or failed. */
 export interface Report {
   template: string | undefined
@@ -30,6 +39,8 @@ export interface Report {
   runs: number
   duration: number
   batches: BatchReport[]
+  /** Only if the page has cached collections. */
+  caches?: CacheReport[]
   error?: unknown
 }
 

@@ -1,14 +1,18 @@
 import { randomUUID } from 'node:crypto'
 import { isDeepStrictEqual } from 'node:util'
 import type { Eta, TemplateFunction } from 'eta'
+import type { CacheStore } from '../batching/settings.js'
 import { merge } from '../data/copy.js'
 import type { Replay, Section } from '../replay/contract.js'
 import { createHelpers } from './bare-names.js'
-import { renderCollection } from './collection.js'
+import type { CachedPartial } from './cached-partial.js'
+import { renderCollection, type CollectionCaller } from './collection.js'
 import { createHost } from './host.js'
+import { PageCache } from './page-cache.js'
 import { drawPanel } from './panel.js'
 import { Reach } from './reach.js'
 import { Runtime } from './runtime.js'
+import { idOf, NO_FILE } from './template-ids.js'
 import type { Template, Templates } from './templates.js'
 
 interface Meta {
@@ -26,6 +30,8 @@ class Part {
   constructor(
     readonly page: EtaPage,
     readonly template: Template,
+    /** The cached partial that it is, or is in. */
+    readonly cached?: CachedPartial,
   ) {
     this.section = page.replay.sections.create(this)
   }
@@ -46,12 +52,17 @@ export class EtaPage {
   #part: Part | undefined
   /** Stands where the panel goes, until all batches are known. */
   #panelMark: string | undefined
+  readonly #ownStore: () => CacheStore
+  /** From the first cached collection on. */
+  #cache: PageCache | undefined
 
   constructor(
     eta: Eta,
     templates: Templates,
     readonly replay: Replay,
+    ownStore: () => CacheStore,
   ) {
+    this.#ownStore = ownStore
     this.#templates = templates
     this.#reach = new Reach(eta)
     this.#runtime = new Runtime(this, replay)
@@ -71,6 +82,7 @@ export class EtaPage {
     const html = await replay.complete(this.#reach, locals, (data) =>
       this.run(replay.step(open, 0, 0), data, undefined, false),
     )
+    this.#cache?.save()
     if (!this.#panelMark) return html
     return html.replaceAll(this.#panelMark, () => drawPanel(replay.report))
   }
@@ -93,9 +105,12 @@ export class EtaPage {
     const { replay } = this
     this.#helpers ??= createHelpers(replay, this.#host.config.outputFunctionName)
     return merge(this.#helpers, {
-      preludePanel: () => (replay.isDebug ? (this.#panelMark ??= randomUUID()) : ''),
+      preludePanel: () => {
+        this.#part?.cached?.dependencies.spoil()
+        return replay.isDebug ? (this.#panelMark ??= randomUUID()) : ''
+      },
       renderCollection: (...args: unknown[]) =>
-        renderCollection(replay, (name, own) => this.include(name, own, meta), data, args),
+        renderCollection(replay, this.#callerOf(data, meta), args),
     })
   }
 
@@ -110,9 +125,10 @@ export class EtaPage {
   run(part: Part, data: unknown, meta: Meta | undefined, isOwnData: boolean): string {
     const { sections } = this.replay
     const outer = this.#part
-    const { template, section } = part
+    const { template, section, cached } = part
     this.#part = part
     this.#reach.current = template
+    this.#cache?.spareFor(cached)
     try {
       const skipped = sections.skip(section, data, hasSameBlocks(part.meta, meta))
       if (skipped !== undefined) return skipped
@@ -124,7 +140,9 @@ export class EtaPage {
       const options = meta?.blocks
         ? { ...meta, async: false, filepath }
         : { async: false, filepath }
-      const html = template.code.run.call(this.#host, data, options, this.#runtime)
+      const it = cached ? cached.enter(data, isOwnData) : data
+      const html = template.code.run.call(this.#host, it, options, this.#runtime)
+      if (it !== data) cached?.checkKept(it)
       // A template's own `return` may give anything.
       if (typeof html === 'string') sections.finish(section, data, html)
       return html
@@ -134,6 +152,47 @@ export class EtaPage {
       sections.leave(section)
       this.#part = outer
       this.#reach.current = outer?.template
+      this.#cache?.spareFor(outer?.cached)
+      if (cached !== outer?.cached) cached?.leave()
+    }
+  }
+
+  #callerOf(data: object, meta: Meta): CollectionCaller {
+    const { filepath, blocks } = meta
+    return {
+      data,
+      include: (name, own, within) => {
+        if (!within) return this.include(name, own, meta)
+        const part = this.replay.step(this.#openCached, within, [name, filepath])
+        return this.run(part, own, { filepath, blocks: within.blocks }, true)
+      },
+      renderCached: (call, draw) => {
+        const find = (name: string): Template => this.#find(name, filepath)
+        const outer = this.#part?.cached
+        return this.#startCache().render({ ...call, data, blocks, outer, find }, draw)
+      },
+    }
+  }
+
+  #startCache(): PageCache {
+    if (this.#cache) return this.#cache
+    const { replay } = this
+    replay.helpers.watchReads((value) => this.#part?.cached?.noteRead(value))
+    const store = replay.registry.settings.cacheStore ?? this.#ownStore()
+    return (this.#cache = new PageCache(replay, this.#templates, store))
+  }
+
+  /** A cached partial notes what it includes, so that an edit of that shows at once. */
+  #find(name: string | TemplateFunction, from: string | undefined): Template {
+    const dependencies = this.#part?.cached?.dependencies
+    if (!dependencies) return this.#templates.find(name, from)
+    let found: Template | undefined
+    try {
+      return (found = this.#templates.find(name, from))
+    } finally {
+      const includer = from === undefined ? NO_FILE : idOf(this.#part!.template)
+      if (found && typeof name === 'string') dependencies.include([includer, name, idOf(found)])
+      else dependencies.spoil()
     }
   }
 
@@ -148,7 +207,10 @@ export class EtaPage {
 
   /** A step, since the app's plugins and file readers are outside code. */
   readonly #open = (name: string | TemplateFunction, from: string | undefined): Part =>
-    new Part(this, this.#templates.find(name, from))
+    new Part(this, this.#find(name, from), this.#part?.cached)
+
+  readonly #openCached = (within: CachedPartial, [name, from]: (string | undefined)[]): Part =>
+    new Part(this, this.#templates.find(name!, from), within)
 }
 
 function hasSameBlocks(old: Meta | undefined, meta: Meta | undefined): boolean {

@@ -27,5 +27,18 @@ export const PANEL: string = `<style>
     </tr>
     <% } %>
   </table>
+  <% if (it.caches.length > 0) { %>
+  <table>
+    <tr><th>Cached partial</th><th class="prelude-number">Hits</th><th class="prelude-number">Misses</th><th>Asked by</th></tr>
+    <% for (const cache of it.caches) { %>
+    <tr>
+      <td><%= cache.partial %></td>
+      <td class="prelude-number"><%= cache.hits %></td>
+      <td class="prelude-number"><%= cache.misses %></td>
+      <td class="prelude-dim"><%= cache.template %></td>
+    </tr>
+    <% } %>
+  </table>
+  <% } %>
 </details>
 `

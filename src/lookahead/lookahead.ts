@@ -107,7 +107,8 @@ export class Lookahead implements Guesser {
 
   learn({ field, records, home, isSpecial, wasGuessed }: Arrival): Collection['path'] {
     this.#context = new DeepSnapshot([this.#registry.access.context])
-    if (!home.path) return undefined
+    // What a cached partial reads, the next render needs for its misses alone.
+    if (!home.path || this.#registry.collections.isSparing) return undefined
     const step = { model: field.model, name: field.name }
     const path = [...home.path, step]
     const all = wasGuessed ? [] : home.members.map(({ object }) => object)

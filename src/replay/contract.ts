@@ -1,14 +1,16 @@
 // All that passes between a renderer and its render. `eta/` imports nothing else from this folder.
 
+import type { BatchRequest } from '../batching/batch.js'
+import type { CoreRegistry } from '../batching/registry.js'
 import type { Line } from '../diagnostics/errors.js'
-import type { Report } from '../diagnostics/report.js'
+import type { CacheReport, Report } from '../diagnostics/report.js'
 import type { TemplateHelpers } from './helpers.js'
 import type { Hints } from './hints.js'
 import type { Marks } from './outbound/marks.js'
 import type { Copying } from './records/copying.js'
 import type { Sections } from './sections/sections.js'
 
-export { isProxy } from './inbound/handle.js'
+export { isProxy, realOf } from './inbound/handle.js'
 export type { CallFacts } from './outbound/marks.js'
 export type { Section } from './sections/section.js'
 
@@ -60,6 +62,13 @@ export interface Replay {
   fail(error: unknown): never
   /** Runs work whose errors end the render. */
   guard<T>(work: () => T): T
+
+  /** For a step that loads something itself. */
+  readonly registry: CoreRegistry
+  readonly request: BatchRequest
+  /** Stops the run. The next one starts when the loading that `start` begins has ended. */
+  suspend(what: string, start: () => Promise<void>): never
+  addCacheReport(report: CacheReport): CacheReport
 
   readonly helpers: TemplateHelpers
   readonly marks: Marks

@@ -25,6 +25,7 @@ function firstResult(): { kept?: { value: unknown; end: Bookmark } } {
 /** The template helpers that do not depend on the renderer. */
 export class TemplateHelpers {
   readonly #render: Render
+  #onRead: ((value: unknown) => void) | undefined
 
   constructor(render: Render) {
     this.#render = render
@@ -35,8 +36,22 @@ export class TemplateHelpers {
     return render.fail(new PreludeError(`${helper}()${inTemplate(render.template)} ${problem}`))
   }
 
-  /** Lists the entries of a collection, and makes them load together. */
-  collect(helper: string, records: unknown): unknown[] {
+  /** Tells the listener of each value or Failure that a read of a prelude or relation gives. */
+  watchReads(listener: (value: unknown) => void): void {
+    this.#onRead = listener
+  }
+
+  noteRead(value: unknown): void {
+    this.#onRead?.(value)
+  }
+
+  /** Whether the template has handed this object of its own to outside code. */
+  isShared(value: unknown): boolean {
+    return this.#render.membrane.twins.ofInside(value) !== undefined
+  }
+
+  /** Lists the entries of a collection, and makes them load together if there are `fewest` or more. */
+  collect(helper: string, records: unknown, fewest: number = 0): unknown[] {
     const render = this.#render
     const real = realOf(records)
     if (!isIterable(real)) {
@@ -46,7 +61,7 @@ export class TemplateHelpers {
     const entries = render.membrane.list(records as Iterable<unknown>)
     const turn = render.journal.step(newTurn, 'collect', undefined)
     // What the template made itself is left out: looking into it would be steps of this run alone.
-    if (!turn.isDone) {
+    if (!turn.isDone && entries.length >= fewest) {
       render.registry.collections.focus(entries.map((entry) => handleOf(entry)?.real))
     }
     turn.isDone = true

@@ -3,7 +3,13 @@ import type { BatchRequest } from '../batching/batch.js'
 import type { Entries } from '../batching/entries.js'
 import { placeAt, PreludeError } from '../diagnostics/errors.js'
 import type { CoreRegistry } from '../batching/registry.js'
-import { notify, renderChannel, traced, type Report } from '../diagnostics/report.js'
+import {
+  notify,
+  renderChannel,
+  traced,
+  type CacheReport,
+  type Report,
+} from '../diagnostics/report.js'
 import { Failure } from '../batching/results.js'
 import { abandon } from '../util/values.js'
 import { isDevelopment } from '../diagnostics/warnings.js'
@@ -101,6 +107,11 @@ export class Render implements Replay {
   start(template: string): void {
     this.report.template = template
     this.#deadline = this.registry.limits.deadline()
+  }
+
+  addCacheReport(report: CacheReport): CacheReport {
+    ;(this.report.caches ??= []).push(report)
+    return report
   }
 
   refresh(): void {

@@ -45,6 +45,7 @@ export class Reads implements Reader {
       return this.#isOfClone(record, field) ? undefined : this.#miss(record, slot, args)
     }
     this.#clones.noteRead(record, field)
+    render.helpers.noteRead(value)
     if (!(value instanceof Failure)) return value
     if (this.failures.note(value.error, field, render.template, render.renderer.locate?.())) {
       throw value.error
