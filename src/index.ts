@@ -11,6 +11,7 @@ export { groupBy } from './batching/group-by.js'
 export { aggregate, count, exists } from './objection/loaders/aggregates.js'
 export { byForeignKey, byId, related } from './objection/loaders/related.js'
 export { paginated } from './objection/loaders/paginated.js'
+export { polymorphic } from './objection/loaders/polymorphic.js'
 export { guardRelations } from './objection/models/guard.js'
 
 export {
@@ -25,7 +26,7 @@ export {
 export type { PreludeOptions } from './api/define.js'
 export type { Options } from './api/options.js'
 export type { PreloadOptions, Registry } from './api/outside-views.js'
-export type { Views } from './api/views.js'
+export type { RequestViews, Views } from './api/views.js'
 export type { BatchReport, NPlusOne, Report } from './diagnostics/report.js'
 export type {
   Batch,

@@ -2,7 +2,7 @@ import { Entries } from '../batching/entries.js'
 import { BatchError, describe, PreludeError } from '../diagnostics/errors.js'
 import { fieldsOf, requireField, type Field } from '../fields/fields.js'
 import { aBoolean } from '../diagnostics/check-options.js'
-import { defaultSettings, withOptions } from '../batching/settings.js'
+import { defaultSettings, withOptions, type Settings } from '../batching/settings.js'
 import { parsePaths, recordsIn, type What } from '../batching/paths.js'
 import { preloadPaths } from '../batching/preload.js'
 import { CoreRegistry } from '../batching/registry.js'
@@ -93,14 +93,21 @@ export function createRegistry(options?: Options): Registry {
       registry.prime(record, field, value)
     },
 
-    async run(locals, fn) {
-      if (typeof fn !== 'function') {
-        throw new PreludeError(`registry.run() needs a function to run, but got ${describe(fn)}.`)
-      }
-      const render = new Render(registry, undefined, new Entries())
-      return runFunction(render, checkLocals('registry.run()', locals), fn)
-    },
+    run: (locals, fn) => runIn(registry, 'registry.run()', locals, fn),
   }
+}
+
+export async function runIn<L extends object, T>(
+  registry: CoreRegistry,
+  caller: string,
+  locals: L,
+  fn: (locals: L) => T,
+): Promise<T> {
+  if (typeof fn !== 'function') {
+    throw new PreludeError(`${caller} needs a function to run, but got ${describe(fn)}.`)
+  }
+  const render = new Render(registry, undefined, new Entries())
+  return runFunction(render, checkLocals(caller, locals), fn)
 }
 
 /**
@@ -110,8 +117,17 @@ export function createRegistry(options?: Options): Registry {
  * @example
  * await preload(posts, ['commentCount', 'comments.author', { name: 'editableBy', args: [user] }])
  */
-export async function preload<T>(records: T, what: What, options?: PreloadOptions): Promise<T> {
-  const settings = withOptions(defaultSettings, 'preload()', options, { reload: aBoolean })
+export function preload<T>(records: T, what: What, options?: PreloadOptions): Promise<T> {
+  return preloadUnder(defaultSettings, records, what, options)
+}
+
+export async function preloadUnder<T>(
+  base: Settings,
+  records: T,
+  what: What,
+  options: PreloadOptions | undefined,
+): Promise<T> {
+  const settings = withOptions(base, 'preload()', options, { reload: aBoolean })
   const paths = parsePaths(what)
   const kept = reusable(records)
   await preloadPaths(

@@ -5,13 +5,15 @@ import { describe, PreludeError } from '../diagnostics/errors.js'
 import { Lookahead } from '../lookahead/lookahead.js'
 import { Memory } from '../lookahead/memory.js'
 import { defaultSettings, withOptions, type Settings } from '../batching/settings.js'
+import type { What } from '../batching/paths.js'
 import { CoreRegistry } from '../batching/registry.js'
 import type { Report } from '../diagnostics/report.js'
 import { createEngine, type Engine } from '../express/engine.js'
-import { addRequestOptions } from '../express/middleware.js'
+import { addRequestOptions, optionsOfRequest } from '../express/middleware.js'
 import { Render } from '../replay/render.js'
 import { checkLocals } from './locals.js'
 import type { Options } from './options.js'
+import { preloadUnder, runIn, type PreloadOptions } from './outside-views.js'
 import { methodsOf, type Draw } from './renderers.js'
 
 export interface Views {
@@ -25,6 +27,23 @@ export interface Views {
   middleware<Req extends IncomingMessage, Res extends ServerResponse>(
     options?: (req: Req, res: Res) => Options | undefined | Promise<Options | undefined>,
   ): (req: Req, res: Res, next: () => void) => void
+  /**
+   * Loads and renders outside `res.render`, under the options of the request's middlewares.
+   *
+   * @example
+   * const post = await views.forRequest(req).preload(await Post.query().findById(id), 'comments')
+   */
+  forRequest(req: IncomingMessage): RequestViews
+}
+
+/** Works under the options of the views and of a request. A call's own `options` go on top. */
+export interface RequestViews {
+  /** As the function `preload`. The request's later renders use what it has loaded. */
+  preload<T>(records: T, what: What, options?: PreloadOptions): Promise<T>
+  /** As `views.render`. The template does not get `res.locals`. */
+  render(name: string, locals?: object, options?: Options): Promise<string>
+  /** As `registry.run`: runs a synchronous function, whose reads need no `await`. */
+  run<L extends object, T>(locals: L, fn: (locals: L) => T, options?: Options): Promise<T>
 }
 
 /**
@@ -73,11 +92,12 @@ export function createViews(engine: unknown, options?: Options): Views {
     locals: unknown,
     own: Options | undefined,
     draw: Draw<string>,
+    outer: Settings = base,
   ): Promise<string> {
     if (typeof text !== 'string') {
       throw new PreludeError(`${caller} needs a string first, but got ${describe(text)}.`)
     }
-    const settings = withOptions(base, caller, own)
+    const settings = withOptions(outer, caller, own)
     const render =
       caller === 'render()'
         ? createRender(settings, text, () => text)
@@ -110,6 +130,27 @@ export function createViews(engine: unknown, options?: Options): Views {
       return (req, res, next) => {
         addRequestOptions(req, res, () => source?.(req, res))
         next()
+      }
+    },
+
+    forRequest(req) {
+      const request = optionsOfRequest(req)
+      if (!request) {
+        throw new PreludeError(
+          `views.forRequest() needs a request that has passed views.middleware(), but got ${describe(req)}. ` +
+            "Without that it would run with none of the request's options, such as its scope. " +
+            'Add app.use(views.middleware(…)) before the route.',
+        )
+      }
+      return {
+        preload: async (records, what, own) =>
+          preloadUnder(await request.applyTo(base, 'preload'), records, what, own),
+        render: async (name, locals, own) =>
+          start('render()', name, locals, own, renderer.byName, await request.applyTo(base)),
+        async run(locals, fn, own) {
+          const settings = withOptions(await request.applyTo(base), 'run()', own)
+          return runIn(new CoreRegistry(settings), 'run()', locals, fn)
+        },
       }
     },
   }

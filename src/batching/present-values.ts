@@ -3,6 +3,13 @@ import { valueKey } from '../fields/keys.js'
 import { findPreloaded } from '../fields/preloaded.js'
 import { ownValue } from '../util/values.js'
 
+const equals = new WeakMap<Access['scopes'], Access['scopes']>()
+
+/** Declares that a list of scopes hides the same rows as an earlier one, under an equal context. */
+export function equateScopes(scopes: Access['scopes'], earlier: Access['scopes']): void {
+  equals.set(scopes, earlier)
+}
+
 /** The values that records hold already, and need no batch for. With `reload`, none counts. */
 export class PresentValues {
   readonly #access: Access
@@ -15,7 +22,8 @@ export class PresentValues {
   }
 
   get stamp(): string {
-    return (this.#stamp ??= valueKey(this.#access))
+    const { db, context, scopes } = this.#access
+    return (this.#stamp ??= valueKey([db, context, equals.get(scopes) ?? scopes]))
   }
 
   own(record: object, field: Field): unknown {

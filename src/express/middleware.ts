@@ -1,6 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { equateScopes } from '../batching/present-values.js'
 import { withOptions, type Settings } from '../batching/settings.js'
 import type { Report } from '../diagnostics/report.js'
+import { valueKey } from '../fields/keys.js'
 
 type OptionsSource = () =>
   Parameters<typeof withOptions>[2] | Promise<Parameters<typeof withOptions>[2]>
@@ -11,6 +13,8 @@ export class RequestOptions {
   readonly #request: IncomingMessage
   readonly #response: ServerResponse
   readonly #controller = new AbortController()
+  /** The scopes that a `preload` of this request used, by all that must be equal for them to hold. */
+  readonly #preloaded = new Map<string, Settings['scopes']>()
 
   constructor(request: IncomingMessage, response: ServerResponse) {
     this.#request = request
@@ -29,12 +33,25 @@ export class RequestOptions {
   }
 
   /** Asked at each render, so that it sees what later middlewares put on the request. */
-  async applyTo(base: Settings): Promise<Settings> {
+  async applyTo(base: Settings, use: 'render' | 'preload' = 'render'): Promise<Settings> {
     let settings = withOptions(base, 'views.middleware()', { signal: this.#controller.signal })
     for (const source of this.sources) {
       settings = withOptions(settings, 'views.middleware()', await source())
     }
+    if (use === 'preload' || this.#preloaded.size > 0) this.#matchScopes(settings, base)
     return settings
+  }
+
+  /**
+   * A middleware makes a new `scope` function at each call, which would void all that the route has
+   * preloaded. Only a context of the request's own can vouch that the new one hides the same rows.
+   */
+  #matchScopes({ db, context, scopes }: Settings, base: Settings): void {
+    if (context === base.context || scopes === base.scopes) return
+    const key = valueKey([this.sources.length, db, context, base.scopes, scopes.map(String)])
+    const earlier = this.#preloaded.get(key)
+    if (earlier) equateScopes(scopes, earlier)
+    else this.#preloaded.set(key, scopes)
   }
 
   addServerTiming({ duration, runs, batches }: Report): void {
@@ -60,10 +77,14 @@ export class RequestOptions {
 
 /** Keyed by `res.locals`, which `res.render` hands to the engine in a way that no local can forge. */
 const byLocals = new WeakMap<object, RequestOptions>()
-const byResponse = new WeakMap<ServerResponse, RequestOptions>()
+const byRequest = new WeakMap<object, RequestOptions>()
 
 export function requestOptionsOf(locals: object): RequestOptions | undefined {
   return byLocals.get(Reflect.get(locals, '_locals') as object)
+}
+
+export function optionsOfRequest(request: object): RequestOptions | undefined {
+  return byRequest.get(request)
 }
 
 export function addRequestOptions(
@@ -71,11 +92,11 @@ export function addRequestOptions(
   response: ServerResponse,
   source: OptionsSource,
 ): void {
-  const known = byResponse.get(response)
+  const known = byRequest.get(request)
   if (known) return void known.sources.push(source)
   const options = new RequestOptions(request, response)
   options.sources.push(source)
-  byResponse.set(response, options)
+  byRequest.set(request, options)
 
   // Marked at each read, which `res.render` does last: an app may replace or share the object.
   let locals = Reflect.get(response, 'locals') as object

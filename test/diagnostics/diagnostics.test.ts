@@ -217,3 +217,44 @@ describe('preludePanel', () => {
     expect(html).not.toMatch(/<script|secret/)
   })
 })
+
+describe('nPlusOneThreshold', () => {
+  const source = '<%= it.posts.map((post) => post.echo(post.id)) %>'
+
+  async function outcome(size, nPlusOneThreshold) {
+    const posts = (await blog()).posts.slice(0, size)
+    const problems = []
+    let sizes
+    await render(
+      source,
+      { posts },
+      {
+        nPlusOneThreshold,
+        onNPlusOne: ({ batches, line }) => problems.push({ batches, line }),
+        onReport: ({ batches }) => (sizes = batches.map(({ records }) => records)),
+      },
+    )
+    return { problems, sizes }
+  }
+
+  it('lets three rows show an N+1, or six show none', async () => {
+    expect((await outcome(3, undefined)).problems).toEqual([])
+    expect((await outcome(3, 3)).problems).toEqual([{ batches: 3, line: 1 }])
+    expect((await outcome(6, 7)).problems).toEqual([])
+  })
+
+  it('counts for records that arrive one by one too', async () => {
+    const { posts } = await blog()
+    const lone = '<%= [0, 1].map((i) => it.at(i).author.id) %>'
+    const options = { nPlusOneThreshold: 2, onNPlusOne: 'throw' }
+    await expect(render(lone, { at: (i) => posts[i] }, options)).rejects.toThrow('took 2 batches')
+  })
+
+  it.each([2, 7, Infinity])('does not change the batches: %d', async (threshold) => {
+    expect((await outcome(6, threshold)).sizes).toEqual([6, 6, 6, 6, 1, 1])
+  })
+
+  it.each([1, 2.5, '3'])('refuses %o', (nPlusOneThreshold) => {
+    expect(() => createRegistry({ nPlusOneThreshold })).toThrow('a whole number of at least 2')
+  })
+})

@@ -39,6 +39,6 @@ it('exports these names, each of them a promise to users', () => {
   expect(Object.keys(library).sort().join(' ')).toBe(
     'BatchError LimitError NPlusOneError PageRequestError PreludeError ReplayError ' +
       'aggregate byForeignKey byId computed count createRegistry createViews definePrelude ' +
-      'definePreludeMethod exists groupBy guardRelations paginated preload related wrapEngine',
+      'definePreludeMethod exists groupBy guardRelations paginated polymorphic preload related wrapEngine',
   )
 })

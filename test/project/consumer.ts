@@ -4,6 +4,7 @@ import {
   aggregate,
   byForeignKey,
   byId,
+  computed,
   count,
   createRegistry,
   createViews,
@@ -11,11 +12,14 @@ import {
   definePreludeMethod,
   exists,
   groupBy,
+  guardRelations,
   paginated,
+  polymorphic,
   preload,
   related,
   type Page,
   type PageArgs,
+  type RequestViews,
   type Views,
 } from 'eta-prelude'
 import express, { type Request } from 'express'
@@ -109,6 +113,64 @@ definePreludeMethod(Post, 'has', (_, batch) => () => batch.args[0] === 5)
 // @ts-expect-error: no such column
 groupBy([new Comment()], 'post')
 
+definePrelude(
+  Post,
+  'size',
+  computed((post, { context }) => exactly<Post>()(post).comments.length + context.user.id),
+)
+definePrelude(
+  Post,
+  'size',
+  computed((post) => post.pinned?.postId),
+  { default: 0 },
+)
+definePreludeMethod(
+  Post,
+  'has',
+  computed((post, { args: [text] }) => exactly<string>()(text).length > post.size),
+)
+definePrelude(Post, 'size', async (_, batch) => {
+  const sizes = exactly<number[]>()(await batch.load((post, index) => post.comments.length + index))
+  return (_, index) => sizes[index]
+})
+const sizeOf = computed((post: Post) => post.comments.length)
+definePrelude(Post, 'size', sizeOf)
+const title = computed((post: Post) => `${post.id}`)
+// @ts-expect-error: a wrong value
+definePrelude(Post, 'size', title)
+const later = computed(async (post: Post) => post.id)
+// @ts-expect-error: a promise
+definePrelude(Post, 'size', later)
+definePrelude(
+  Post,
+  'size',
+  // @ts-expect-error: not declared
+  computed((post) => post.sise),
+)
+// @ts-expect-error: a computed cannot wait
+computed((_: Post, batch) => batch.load('size'))
+
+class Like extends Model {
+  declare targetId: number
+  declare target: Post | Comment | null
+  declare post: Post | null
+}
+const targets = { post: Post, comment: Comment }
+definePrelude(
+  Like,
+  'target',
+  polymorphic('type', (like) => exactly<number>()(like.targetId), targets),
+)
+// @ts-expect-error: it may be a comment
+definePrelude(Like, 'post', polymorphic('type', 'targetId', targets))
+// @ts-expect-error: no model
+polymorphic('type', 'targetId', { post: Date })
+
+guardRelations(Model)
+guardRelations(Post, 'warn')
+// @ts-expect-error: no such action
+guardRelations(Post, 'log')
+
 // A relation need not be declared, but a slip in the name of one that is does not compile.
 class Thread extends Model {
   static relationMappings = () => ({ replies: mapping, relies: mapping })
@@ -171,6 +233,12 @@ express()
     '/',
     views.middleware((req: Request) => ({ strict: req.path === '/' })),
   )
+express().get('/', async (req) => {
+  const scoped: RequestViews = views.forRequest(req)
+  exactly<Post>()(await scoped.preload(post, 'size', { reload: true }))
+  exactly<string>()(await scoped.render('mail', { post }, { nPlusOneThreshold: 2 }))
+  exactly<number>()(await scoped.run({ post }, (it) => it.post.size))
+})
 // @ts-expect-error: no such option
 await views.render('page', {}, { maxBatchs: 1 })
 

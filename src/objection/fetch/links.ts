@@ -163,6 +163,18 @@ function createRelationLink(owner: unknown, name: string): Link {
 
 export type KeySource = string | ((record: never) => unknown)
 
+/** A record's key, or its parts. Throws if the record's `select` left one out. */
+export function readKey(record: object, source: KeySource): unknown {
+  const value: unknown =
+    typeof source === 'string' ? Reflect.get(record, source) : source(record as never)
+  const isLacking = Array.isArray(value) ? value.includes(undefined) : value === undefined
+  if (!isLacking || !isSelected(record)) return value
+  throw missingColumn(
+    record,
+    typeof source === 'string' ? `the column "${source}"` : 'a column of its key',
+  )
+}
+
 export function columnLink(
   model: ModelClass,
   names: string[],
@@ -176,15 +188,8 @@ export function columnLink(
     isOneToOne,
     match: matcher(side),
     keyOf(record) {
-      const value: unknown =
-        typeof source === 'string' ? Reflect.get(record, source) : source(record as never)
+      const value = readKey(record, source)
       const key: unknown[] = Array.isArray(value) ? [...value] : [value]
-      if (key.includes(undefined) && isSelected(record)) {
-        throw missingColumn(
-          record,
-          typeof source === 'string' ? `the column "${source}"` : 'a column of its key',
-        )
-      }
       if (value === null || value === undefined || key.length === names.length) {
         return isComplete(key) ? bindable(key, side) : undefined
       }

@@ -51,13 +51,17 @@ export function byId<M extends Model, R extends object, T extends M | null = M |
   model: new () => M,
   keyOf: string | ((record: R) => unknown),
 ): Loader<R, T, unknown[]> {
-  const target = checkLookup('byId()', model, keyOf)
-  return loader('byId()', {}, (records, batch) => {
+  return loader('byId()', {}, loadById('byId()', model, keyOf))
+}
+
+export function loadById(caller: string, model: unknown, keyOf: KeySource): Load {
+  const target = checkLookup(caller, model, keyOf)
+  return (records, batch) => {
     const columns = [target.getIdColumn() ?? []]
       .flat()
       .map((name) => target.columnNameToPropertyName(name))
     return loadRows(columnLink(target, columns, keyOf, true), records, batch)
-  })
+  }
 }
 
 /**
@@ -90,10 +94,13 @@ function checkLookup(caller: string, model: unknown, keyOf: KeySource): ModelCla
         'each other, define the prelude in a module that imports them all.',
     )
   }
-  if (typeof keyOf !== 'function' && typeof keyOf !== 'string') {
-    throw new PreludeError(
-      `${caller} needs a function or a property name that gives a record's key, but got ${describe(keyOf)}.`,
-    )
-  }
+  checkKeySource(caller, keyOf, 'key')
   return model
+}
+
+export function checkKeySource(caller: string, source: unknown, what: string): void {
+  if (typeof source === 'function' || typeof source === 'string') return
+  throw new PreludeError(
+    `${caller} needs a function or a property name that gives a record's ${what}, but got ${describe(source)}.`,
+  )
 }
