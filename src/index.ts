@@ -27,7 +27,8 @@ export type { PreludeOptions } from './api/define.js'
 export type { Options } from './api/options.js'
 export type { PreloadOptions, Registry } from './api/outside-views.js'
 export type { RequestViews, Views } from './api/views.js'
-export type { BatchReport, NPlusOne, Report } from './diagnostics/report.js'
+export type { CacheStore } from './batching/settings.js'
+export type { BatchReport, CacheReport, NPlusOne, Report } from './diagnostics/report.js'
 export type {
   Batch,
   BatchFunction,
