@@ -1,6 +1,9 @@
-import { count, createViews, definePrelude, definePreludeMethod } from 'eta-prelude'
+import ejs from 'ejs'
+import ejs3 from 'ejs3'
+import { count, createViews, definePrelude, definePreludeMethod, wrapEngine } from 'eta-prelude'
 import express from 'express'
 import _ from 'lodash'
+import pug from 'pug'
 import supertest from 'supertest'
 import { describe, expect, it } from 'vitest'
 import { blogModels, createBlog } from '../support/blog.js'
@@ -65,22 +68,38 @@ async function visit(extension, folder, engine, posts) {
   return { html: body.html, calls, tables: tablesOf(sql.queries).join(' ') }
 }
 
-describe.each(Object.keys(cases))('%s, through res.render', (extension) => {
+/** As an engine of Express, and as the function for `createViews`. */
+const byFunction = (extension) => [
+  `${extension}, from a function`,
+  extension,
+  (folder) => {
+    const plain = engines[extension](folder)
+    return (path, locals, done) => done(null, plain(path, locals))
+  },
+  engines[extension],
+]
+const wrapped = (name, extension, engine) => [
+  `${name}, wrapped`,
+  extension,
+  () => engine,
+  () => wrapEngine(engine),
+]
+
+describe.each([
+  ...Object.keys(cases).map(byFunction),
+  wrapped('Pug', 'pug', pug.__express),
+  wrapped('EJS 3', 'ejs', ejs3.__express),
+  wrapped('EJS 7', 'ejs', ejs.__express),
+])('%s, through res.render', (_title, extension, plainEngine, renderer) => {
   describe.each([5, 300])('with %i records', (size) => {
     it.each(Object.entries(cases[extension]))('%s', async (_name, [page, tables, others]) => {
       const folder = writeFolder(
         _.mapKeys({ page, ...others }, (_, name) => `${name}.${extension}`),
       )
-      const plain = engines[extension](folder)
-      const expected = await visit(
-        extension,
-        folder,
-        (path, locals, done) => done(null, plain(path, locals)),
-        await eagerPosts(size),
-      )
+      const expected = await visit(extension, folder, plainEngine(folder), await eagerPosts(size))
       expect(expected.tables).toBe('')
 
-      const views = createViews(engines[extension](folder), { onNPlusOne: 'throw' })
+      const views = createViews(renderer(folder), { onNPlusOne: 'throw' })
       const actual = await visit(extension, folder, views.engine, await lazyPosts(size))
       expect(actual).toEqual({ ...expected, tables })
     })

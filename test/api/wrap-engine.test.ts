@@ -108,6 +108,15 @@ it("views.render takes the engine's options among the locals, and leaves those a
   expect([await render(), await render()]).toEqual(['Auser1', 'Auser1'])
 })
 
+it("ejs-mate's partial() reads what loads", async () => {
+  const folder = writeFolder({
+    'page.ejs': "<%= posts[0].author.name %><%- partial('tags') %>",
+    '_tags.ejs': ':<%= posts[1].tags.length %>',
+  })
+  const app = appOn(wrapped(ejsMate).engine, 'ejs', folder)
+  expect(await renderWith(app, { posts: await loadPosts() })).toBe('user1:2')
+})
+
 it("a template that writes to Express's settings does so once", async () => {
   const folder = writeFolder({ 'page.ejs': '<%= ++settings.n %><%= posts[0].author.name %>' })
   const app = appOn(wrapped(ejs3.renderFile).engine, 'ejs', folder)
