@@ -74,9 +74,7 @@ describe('express-handlebars', () => {
         return (given) => ((posts = given), request.get('/').then(htmlOf))
       }
       const tables = `tags users comments${layoutTables}`
-      const [first, , edited] = await comparePages(sql, { files, tables, size }, start)
-      expect(first).toContain(shows)
-      expect(edited).toContain(isCached ? '<p>VERSION' : '<p>edited')
+      await comparePages(sql, { files, tables, size, shows, isCached }, start)
     })
   })
 
@@ -144,12 +142,12 @@ describe('@fastify/view', () => {
     },
   }
 
-  describe.each(modes)('with production %s and %i records', (production, size) => {
+  describe.each(modes)('with production %s and %i records', (isCached, size) => {
     it.each(Object.entries(cases))('%s', async (_name, { files, config, options, shows }) => {
       async function start({ folder, isLazy, helpers }) {
         const fastify = createFastify()
         const defaultContext = { ...helpers, site: 'Blog', flash: '', title: '' }
-        const all = { ...config(folder), root: folder, production, defaultContext }
+        const all = { ...config(folder), root: folder, production: isCached, defaultContext }
         await (isLazy
           ? registerViews(fastify, all, () => ({}))
           : fastify.register(fastifyView, all))
@@ -164,13 +162,7 @@ describe('@fastify/view', () => {
           return `${statusCode} ${headers['content-type']} ${body}`
         }
       }
-      const [first, , edited] = await comparePages(
-        sql,
-        { files, tables: 'users tags', size },
-        start,
-      )
-      expect(first).toContain(shows)
-      expect(edited).toContain(production ? 'VERSION' : 'edited')
+      await comparePages(sql, { files, tables: 'users tags', size, shows, isCached }, start)
     })
   })
 

@@ -38,7 +38,7 @@ describe.each(wrappedCases)('%s gives its own pages', (_, extension, engine, cas
     [4, true, 300, express4],
     [4, false, 5, express4],
   ])('Express %i, view cache %s, %i records', (_version, isCached, size, express) => {
-    it.each(Object.entries(cases))('%s', async (_name, { configure, locals, shows, ...rest }) => {
+    it.each(Object.entries(cases))('%s', async (_name, { configure, locals, ...rest }) => {
       async function start({ folder, isLazy, helpers }) {
         const app = appOn(isLazy ? wrapped(engine).engine : engine, extension, folder, express)
         Object.assign(app.set('view cache', isCached).locals, helpers)
@@ -48,9 +48,7 @@ describe.each(wrappedCases)('%s gives its own pages', (_, extension, engine, cas
         const request = supertest(await listen(app))
         return (given) => ((posts = given), request.get('/').then(htmlOf))
       }
-      const [first, , edited] = await comparePages(sql, { ...rest, size }, start)
-      expect(first).toContain(shows)
-      expect(edited).toContain(isCached ? 'VERSION' : 'edited')
+      await comparePages(sql, { ...rest, size, isCached }, start)
     })
   })
 

@@ -20,9 +20,9 @@ export function recipe(name, imports) {
 /**
  * `start({ folder, isLazy, helpers })` starts an app, and gives a function from posts to its page.
  * Each app has its own folder, since engines cache by path. It is asked twice, then once more after
- * `VERSION` has been replaced in every file. Gives the three pages.
+ * `VERSION` has been replaced in every file. The page has to contain `shows`.
  */
-export async function comparePages(sql, { files, tables, size = 5 }, start) {
+export async function comparePages(sql, { files, tables, shows, size, isCached }, start) {
   async function visit(isLazy) {
     const folder = writeFolder(files)
     const calls = []
@@ -46,7 +46,8 @@ export async function comparePages(sql, { files, tables, size = 5 }, start) {
   const expected = await visit(false)
   expect(expected.map((visit) => visit.tables)).toEqual(['', '', ''])
   expect(await visit(true)).toEqual(expected.map((visit) => ({ ...visit, tables })))
-  return expected.map(({ html }) => html)
+  expect(expected[0].html).toContain(shows)
+  expect(expected[2].html).toContain(isCached ? 'VERSION' : 'edited')
 }
 
 /** The page, or the error that a failed render gave. */
