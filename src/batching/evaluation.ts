@@ -16,16 +16,12 @@ import { NestedPreludes } from './nested-preludes.js'
 import type { CoreRegistry } from './registry.js'
 import { MISSING } from './entries.js'
 import { Failure } from './results.js'
+import { Sampler } from './sampler.js'
 import type { Slot } from './slot.js'
 import { circlesAmong, Task, type Formula } from './tasks.js'
 
 /** Calls nest this deep. A longer chain goes on from the queue, so that it needs no stack. */
 const MAX_NESTING = 100
-/**
- * A miss costs a `throw`. Once this many in a row have found their record in a batch already, only
- * a sample is still called, to find other misses. The rest have their turn when the batches are in.
- */
-const SAMPLE = 64
 
 /** Thrown at a miss. It has no stack trace, which would be the cost. */
 const STOP = Object.freeze({
@@ -35,23 +31,28 @@ const STOP = Object.freeze({
 
 export class Evaluation implements Reader {
   readonly #registry: CoreRegistry
-  readonly #own: Task[]
+  readonly #records: readonly object[]
+  readonly #formula: Formula
+  readonly #values: unknown[]
   readonly #nested: NestedPreludes
   readonly #classFields: ClassFields
+  readonly #sampler: Sampler
   readonly #batches = new Set<BatchJob>()
-  #queue: Task[]
-  /** The tasks for the next round. */
-  #later: Task[] = []
+  /** A number is the index of a record that has had no call yet. Most never need to keep a task. */
+  #queue: (Task | number)[]
+  #nextQueue: (Task | number)[] = []
   #current: Task | undefined
   #nesting = 0
-  #idleMisses = 0
 
   constructor(registry: CoreRegistry, records: readonly object[], formula: Formula) {
     this.#registry = registry
-    this.#own = records.map((record, index) => new Task(formula, record, index))
-    this.#queue = this.#own.slice()
-    this.#nested = new NestedPreludes(registry, this.#own)
+    this.#records = records
+    this.#formula = formula
+    this.#values = new Array<unknown>(records.length)
+    this.#queue = records.map((_, index) => index)
+    this.#nested = new NestedPreludes(registry)
     this.#classFields = new ClassFields(registry.collections.hidden)
+    this.#sampler = new Sampler(registry.entries, records)
   }
 
   /** A value or a Failure for each record. `args` may hold further records that it reads. */
@@ -67,14 +68,14 @@ export class Evaluation implements Reader {
         this.#nested.announce()
         for (const batch of this.#batches) await batch.done
         this.#batches.clear()
-        ;[this.#queue, this.#later] = [this.#later, []]
+        ;[this.#queue, this.#nextQueue] = [this.#nextQueue, []]
         if (this.#queue.length === 0) this.#breakCircles()
       }
     } finally {
       this.#nested.end()
     }
     registry.limits.check()
-    return this.#own.map(({ value }) => value)
+    return this.#values
   }
 
   read(record: object, field: Field, args: readonly unknown[]): unknown {
@@ -111,19 +112,25 @@ export class Evaluation implements Reader {
 
   #round(): void {
     const queue = this.#queue
-    this.#idleMisses = 0
+    const { limits } = this.#registry
+    this.#sampler.reset()
     this.#classFields.uncover()
     try {
-      for (let i = 0; i < queue.length && !this.#registry.limits.hasEnded; i++) {
-        const task = queue[i]!
-        if (task.state !== 'ready') continue
-        if (this.#idleMisses > SAMPLE && i % SAMPLE !== 0) this.#later.push(task)
-        else this.#run(task)
+      // The queue grows by the tasks that each finished one wakes.
+      for (let i = 0; i < queue.length && !limits.hasEnded; i++) {
+        const item = queue[i]!
+        if (typeof item !== 'number') {
+          if (item.state === 'ready') this.#run(item)
+        } else if (this.#sampler.skips()) {
+          this.#nextQueue.push(item)
+        } else {
+          this.#run(new Task(this.#formula, this.#records[item]!, item))
+        }
       }
     } finally {
       this.#classFields.restore()
     }
-    for (const task of this.#later) if (task.state === 'loading') task.state = 'ready'
+    for (const item of this.#nextQueue) if (typeof item !== 'number') item.state = 'ready'
   }
 
   #run(task: Task): void {
@@ -138,6 +145,7 @@ export class Evaluation implements Reader {
   }
 
   #finish(task: Task, value: unknown): void {
+    if (task.formula === this.#formula) this.#values[task.index] = value
     for (const waiter of task.finish(this.#registry, value)) this.#queue.push(waiter)
   }
 
@@ -152,13 +160,12 @@ export class Evaluation implements Reader {
         task.waitFor(other)
       } else {
         task.noteMiss(record, slot)
-        const isIdle = this.#registry.entries.of(record).get(slot) !== MISSING
-        this.#idleMisses = isIdle ? this.#idleMisses + 1 : 0
+        this.#sampler.noteMiss(record, slot)
         for (const batch of this.#registry.request(record, slot, args, request)) {
           this.#batches.add(batch)
         }
         task.state = 'loading'
-        this.#later.push(task)
+        this.#nextQueue.push(task)
       }
     } catch (error) {
       return new Failure(error)
@@ -175,7 +182,7 @@ export class Evaluation implements Reader {
 
   /** Nothing can run or load, so any task that is left waits for a circle. */
   #breakCircles(): void {
-    for (const circle of circlesAmong(this.#own)) {
+    for (const circle of circlesAmong(this.#nested.tasks)) {
       const names = circle.map(({ formula }) => labelOf(formula.field))
       const error = circleError(
         [...new Set(names), names[0]!],

@@ -21,28 +21,29 @@ interface Part {
 /** The computed preludes that the functions of one evaluation read. */
 export class NestedPreludes {
   readonly #registry: CoreRegistry
-  readonly #own: readonly Task[]
-  readonly #slots = new Map<Slot, { formula?: Formula; tasks: Map<object, Task> }>()
+  readonly #slots = new Map<Slot, { formula: Formula; tasks: Map<object, Task> }>()
   readonly #parts = new Map<Field, Part>()
 
-  /** `own` are the tasks that the evaluation began with. */
-  constructor(registry: CoreRegistry, own: readonly Task[]) {
+  constructor(registry: CoreRegistry) {
     this.#registry = registry
-    this.#own = own
+  }
+
+  get tasks(): Task[] {
+    return [...this.#parts.values()].flatMap(({ tasks }) => tasks)
   }
 
   taskFor(record: object, slot: Slot, args: readonly unknown[], asker: BatchRequest): Task {
+    const { report, request, tasks } = this.#partFor(slot.field, asker)
     let known = this.#slots.get(slot)
     if (!known) {
-      const own = this.#own[0]!.formula.slot === slot ? this.#own : []
-      this.#slots.set(slot, (known = { tasks: new Map(own.map((task) => [task.record, task])) }))
+      const formula = computedFormula(this.#registry, slot, args, request)
+      this.#slots.set(slot, (known = { formula, tasks: new Map() }))
     }
     let task = known.tasks.get(record)
     if (task) return task
-    const { report, request, tasks } = this.#partFor(slot.field, asker)
-    const { collections } = this.#registry
-    for (const value of [record, ...args]) if (isObject(value)) collections.meet(value)
-    known.formula ??= computedFormula(this.#registry, slot, args, request)
+    for (const value of [record, ...args]) {
+      if (isObject(value)) this.#registry.collections.meet(value)
+    }
     known.tasks.set(record, (task = new Task(known.formula, record, 0)))
     report.records = tasks.push(task)
     return task

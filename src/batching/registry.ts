@@ -29,6 +29,8 @@ export class CoreRegistry {
   /** Only under `lookahead`. */
   guesser: Guesser | undefined
   readonly #slots = new Map<Field, Map<string, Slot>>()
+  /** The slots without arguments again, since nearly every read needs one. */
+  readonly #bare = new Map<Field, Slot>()
   readonly #batcher: Batcher
   /** Values from `prime`. Those of one name become a collection at the next miss. */
   readonly #primed = new Map<Field, unknown[]>()
@@ -65,6 +67,10 @@ export class CoreRegistry {
   }
 
   slot(field: Field, args: readonly unknown[]): Slot {
+    return (args.length === 0 && this.#bare.get(field)) || this.#slotFor(field, args)
+  }
+
+  #slotFor(field: Field, args: readonly unknown[]): Slot {
     if (args.length > 0 && field.type !== 'method') {
       throw new PreludeError(
         `${labelOf(field)} takes no arguments. Define it with definePreludeMethod() to give it some.`,
@@ -75,6 +81,7 @@ export class CoreRegistry {
     if (!slots) this.#slots.set(field, (slots = new Map()))
     let slot = slots.get(key)
     if (!slot) slots.set(key, (slot = new Slot(field, key)))
+    if (key === '') this.#bare.set(field, slot)
     return slot
   }
 
@@ -98,7 +105,7 @@ export class CoreRegistry {
 
   /** As `find`, but only what this registry has loaded or was primed with. */
   held(record: object, slot: Slot): unknown {
-    const value = this.entries.of(record).get(slot)
+    const value = (this.entries.recent = this.entries.of(record)).get(slot)
     return value instanceof BatchJob ? MISSING : value
   }
 
@@ -182,6 +189,7 @@ export class CoreRegistry {
     for (const entry of record ? [this.entries.of(record)] : this.entries.all()) entry.clear(name)
     if (record || name !== undefined) return
     this.#slots.clear()
+    this.#bare.clear()
     this.#batcher.clear()
     this.limits = new Limits(this.settings)
     this.nPlusOne = new NPlusOneWatch(this.settings)
