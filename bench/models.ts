@@ -11,6 +11,11 @@ export type Models = Record<'User' | 'Post' | 'Comment', RowClass>
 /** The names of twenty more relations of a post, each to its author. */
 export const EXTRAS = Array.from({ length: 20 }, (_, i) => `extra${i}`)
 
+/** The title of the post that follows one. */
+export async function titleAfter(posts: QueryBuilder<Model>, id: number): Promise<string> {
+  return (await posts.findById(id + 1).castTo<{ title: string }>()).title
+}
+
 /** The library and its rivals each get classes of their own. */
 export function createModels(db: Knex, { isRival }: { isRival: boolean }): Models {
   const one = (modelClass: typeof Model, from: string): RelationMapping<Model> => ({
@@ -33,6 +38,11 @@ export function createModels(db: Knex, { isRival }: { isRival: boolean }): Model
     static override tableName = 'genres'
     static override relationMappings = (): RelationMappings => ({
       curator: one(User, 'genres.curatorId'),
+      users: {
+        relation: Model.HasManyRelation,
+        modelClass: User,
+        join: { from: 'genres.id', to: 'users.genreId' },
+      },
     })
   }
   class User extends Model {

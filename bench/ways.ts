@@ -7,7 +7,7 @@ import type { Knex } from 'knex'
 import type { Model, QueryBuilder } from 'objection'
 import { helpers } from './helpers.js'
 import type { Library } from './library.js'
-import { createModels, type Models, type Row } from './models.js'
+import { createModels, titleAfter, type Models, type Row } from './models.js'
 
 export const BASELINE = 'withGraphFetched'
 export const PRELUDE = 'eta-prelude'
@@ -21,6 +21,7 @@ export interface Page {
   locals(
     models: Models,
     load: <Q extends QueryBuilder<Model, unknown>>(query: Q, graph: string) => Q,
+    isLazy: boolean,
   ): Promise<object>
 }
 
@@ -37,11 +38,16 @@ export function createWays(library: Library, db: Knex): Record<string, Way | und
   const eta = new Eta(CONFIG)
   const rival = createModels(db, { isRival: true })
   const lazy = createModels(db, { isRival: false })
+  const Post = lazy.Post as unknown as new () => Model & { after(id: number): string }
+  library.definePreludeMethod(Post, 'after', async (_, { query, args: [id] }) => {
+    const title = await titleAfter(query(Post), id)
+    return () => title
+  })
 
   function prelude(own: Eta, options?: Options): Way {
     const views = library.createViews(own, options)
     return async ({ template, locals }) =>
-      views.render(template, { ...helpers, ...(await locals(lazy, (query) => query)) })
+      views.render(template, { ...helpers, ...(await locals(lazy, (query) => query, true)) })
   }
 
   /** A build from `--dist` may not have the option. */
@@ -57,7 +63,11 @@ export function createWays(library: Library, db: Knex): Record<string, Way | und
     [BASELINE]: async ({ template, locals }) =>
       eta.render(template, {
         ...helpers,
-        ...(await locals(rival, (query, graph) => query.withGraphFetched(`[${graph}]`, TUNED))),
+        ...(await locals(
+          rival,
+          (query, graph) => (graph ? query.withGraphFetched(`[${graph}]`, TUNED) : query),
+          false,
+        )),
       }),
     [PRELUDE]: prelude(new Eta(CONFIG)),
     [REQUIRED]: prelude(new RequiredEta(CONFIG)),
@@ -65,7 +75,7 @@ export function createWays(library: Library, db: Knex): Record<string, Way | und
     [DATALOADER]: async ({ template, locals }) =>
       eta.renderAsync(`async-${template}`, {
         ...helpers,
-        ...(await locals(rival, (query) => query)),
+        ...(await locals(rival, (query) => query, false)),
         ...createLoaders(rival),
       }),
   }
