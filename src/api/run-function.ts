@@ -9,6 +9,9 @@ import type { RenderMethods } from './renderers.js'
 const unparsed: Renderer = {
   globals: new Set(),
   isOrdinary: false,
+  tellsProxies: true,
+  marksWrites: false,
+  usesJson: true,
   usesClock: true,
   hasRewritten: false,
   hasOwnFields: false,

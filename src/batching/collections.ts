@@ -1,6 +1,6 @@
 import type { Collection, Entries, Entry } from './entries.js'
 import { fieldsOf } from '../fields/fields.js'
-import { findRecords, visitRecords } from './search.js'
+import { findRecords, isSparse, visitRecords } from './search.js'
 import { getterOf } from '../util/values.js'
 
 type Pending = [values: readonly unknown[], path: Collection['path']]
@@ -10,6 +10,9 @@ export class Collections {
   /** Own `undefined` properties, left by class fields, that hide a prelude or relation. */
   readonly hidden: [record: object, name: string][] = []
   readonly #entries: Entries
+  /** Locals that may hold no record at all, and are searched only if that could matter. */
+  readonly #postponed = new Map<object, Collection['path']>()
+  #locals: object | undefined
   #searches = 0
   #spares: ((record: object) => boolean) | undefined
 
@@ -42,8 +45,23 @@ export class Collections {
     return collection
   }
 
+  /** As `add`, for the value of one of these locals. */
+  addLocal(locals: object, value: object, path: Collection['path']): Collection | undefined {
+    if (!isSparse(value)) return this.add([value], 'given', undefined, path)
+    this.#locals = locals
+    this.#postponed.set(value, path)
+    return undefined
+  }
+
+  /** Outside code is about to get this object, and must see past the class fields under it. */
+  willShow(object: object): void {
+    if (this.#postponed.size === 0) return
+    if (object === this.#locals || this.#postponed.has(object)) this.#catchUp()
+  }
+
   /** Adds an object that no search has reached. */
   meet(object: object): void {
+    if (this.#postponed.has(object)) return
     if (!this.#entries.find(object)?.search) this.add([object], 'met')
   }
 
@@ -56,6 +74,7 @@ export class Collections {
   }
 
   homeOf(entry: Entry): Collection {
+    if (this.#postponed.size > 0 && (entry.home?.source ?? 'met') === 'met') this.#catchUp()
     return entry.home ?? this.add([entry.object], 'met')
   }
 
@@ -77,6 +96,14 @@ export class Collections {
       sliced.add(home)
     }
     return lists
+  }
+
+  #catchUp(): void {
+    for (const [value, path] of this.#postponed) {
+      this.#postponed.delete(value)
+      // The template may have met some of its parts, which a search of the local would pass over.
+      this.add(findRecords([value]), 'given', undefined, path)
+    }
   }
 
   #collect(values: readonly unknown[], collection: Collection, pending: Pending[]): Collection {

@@ -48,15 +48,19 @@ export function recordsIn(caller: string, values: readonly unknown[]): object[] 
 
 type Visitor = (record: object, slot: Slot, value: unknown) => void
 
-/** Follows a path as far as it is loaded, and returns the batches that take it further. */
+/**
+ * Follows a path as far as it is loaded, and returns the batches that take it further. `walked` has,
+ * for each depth, the records under which all of it is known to be loaded.
+ */
 export function advance(
   registry: CoreRegistry,
   roots: object[],
   { names, args }: Path,
   request: BatchRequest,
-  visit?: Visitor,
+  { visit, walked }: { visit?: Visitor; walked?: Set<object>[] } = {},
 ): Set<BatchJob> {
   const batches = new Set<BatchJob>()
+  const levels: object[][] = []
   let records = roots
   for (const [depth, name] of names.entries()) {
     const isLast = depth === names.length - 1
@@ -65,7 +69,9 @@ export function advance(
     if (owners.length === 0 && records[0]) requireField(records[0], name)
 
     const values: unknown[] = []
+    levels.push(owners)
     for (const record of owners) {
+      if (walked?.[depth]?.has(record)) continue
       const slot = registry.slot(requireField(record, name), isLast ? args : [])
       const value = registry.find(record, slot)
       if (value === MISSING) {
@@ -77,6 +83,10 @@ export function advance(
     }
     if (isLast || batches.size > 0) break
     records = [...new Set(findRecords(values))]
+  }
+  if (!walked || batches.size > 0) return batches
+  for (const [depth, owners] of levels.entries()) {
+    for (const record of owners) (walked[depth] ??= new Set()).add(record)
   }
   return batches
 }

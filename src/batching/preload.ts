@@ -20,11 +20,12 @@ export async function preloadPaths(
 
   const loaded: [object, Slot, unknown][] = []
   for (const path of paths) {
-    advance(registry, records, path, request, (record, slot, value) => {
+    const visit = (record: object, slot: Slot, value: unknown): void => {
       const { model, name } = slot.field
       if (value instanceof Failure) throw new BatchError({ model, prelude: name }, value.error)
       if (registry.entries.of(record).get(slot) !== MISSING) loaded.push([record, slot, value])
-    })
+    }
+    advance(registry, records, path, request, { visit })
   }
 
   for (const [record, { field, argsKey }, value] of loaded) {

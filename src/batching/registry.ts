@@ -61,7 +61,8 @@ export class CoreRegistry {
     for (const name of Object.keys(locals)) {
       const value: unknown = getterOf(locals, name) ? undefined : Reflect.get(locals, name)
       if (typeof value !== 'object' || value === null) continue
-      added.push(collections.add([value], 'given', undefined, guesser && [{ name }]))
+      const collection = collections.addLocal(locals, value, guesser && [{ name }])
+      if (collection) added.push(collection)
     }
     guesser?.begin(added)
   }

@@ -1,14 +1,33 @@
 import { Stream } from 'node:stream'
 import { types } from 'node:util'
 import { fieldsOf } from '../fields/fields.js'
-import { getterOf, isObject, isPlainObject } from '../util/values.js'
+import { getterOf, isObject } from '../util/values.js'
 
 /** A search gives up after this many values in a row that are no records. */
 const PATIENCE = 50_000
-/** An object that cost this much and held no record, such as translations, is searched once. */
-const COSTLY = 1_000
+/** A local is searched later if it begins with this many values that are no records. */
+const GLANCE = 1_000
 
-const barren = new WeakSet<object>()
+/** Merely listing the keys of a large table of texts takes as long as a small page. */
+const seenSparse = new WeakSet<object>()
+
+/** Whether a local begins with much else, such as texts or a chart, before any record. */
+export function isSparse(local: object): boolean {
+  if (seenSparse.has(local)) return true
+  const queue: unknown[] = [local]
+  for (let i = 0; i < queue.length && i <= GLANCE; i++) {
+    const value = queue[i]
+    if (typeof value !== 'object' || value === null) continue
+    if (fieldsOf(value)) return false
+    if (!canHoldRecords(value)) continue
+    // Most locals are lists of records.
+    if (Array.isArray(value) && isObject(value[0]) && fieldsOf(value[0])) return false
+    if (queue.length <= GLANCE) forEachValue(value, (item) => queue.push(item))
+  }
+  if (queue.length <= GLANCE) return false
+  seenSparse.add(local)
+  return true
+}
 
 /** The records in `values`, in their order. */
 export function findRecords(values: readonly unknown[]): object[] {
@@ -32,7 +51,6 @@ export function visitRecords(
   take: (record: object) => void,
 ): void {
   const queue: object[] = []
-  let found = 0
   let spent = 0
 
   function visit(value: unknown): void {
@@ -40,7 +58,6 @@ export function visitRecords(
     if (typeof value !== 'object' || value === null) return
     if (fieldsOf(value)) {
       take(value)
-      found++
       spent = 0
     } else if (canHoldRecords(value) && enter(value)) {
       queue.push(value)
@@ -51,27 +68,18 @@ export function visitRecords(
   for (const value of values) {
     spent = 0
     visit(value)
-    const before = found
-    let cost = 0
     while (queue.length > 0 && spent < PATIENCE) {
       const start = queue.length - 1
       forEachValue(queue.pop()!, visit)
       reverseFrom(queue, start)
-      cost = spent
     }
     if (queue.length > 0) queue.length = 0
-    if (cost > COSTLY && found === before && isPlainObject(value)) barren.add(value)
   }
 }
 
 function canHoldRecords(value: object): boolean {
   if (Array.isArray(value)) return value.length > 0
-  return !(
-    value instanceof Date ||
-    ArrayBuffer.isView(value) ||
-    barren.has(value) ||
-    types.isProxy(value)
-  )
+  return !(value instanceof Date || ArrayBuffer.isView(value) || types.isProxy(value))
 }
 
 function forEachValue(container: object, visit: (value: unknown) => void): void {

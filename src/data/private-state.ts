@@ -25,3 +25,12 @@ export function isOpaque(instance: object): boolean {
   if (instance instanceof EventEmitter || ownKeys(instance).length === 0) return true
   return hasPrivateState(instance)
 }
+
+/** Whether a class or prototype has a method that changes its receiver, or state beside it. */
+export function hasChangingMethod(owner: object): boolean {
+  return ownKeys(owner).some((key) => {
+    const { value, get } = Object.getOwnPropertyDescriptor(owner, key)!
+    const method: unknown = key === 'constructor' ? undefined : (value ?? get)
+    return typeof method === 'function' && factsOf(method).keepsState
+  })
+}

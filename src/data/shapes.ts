@@ -145,7 +145,10 @@ export function listProperties(object: object): unknown[] {
 
 export function isSame(a: readonly unknown[], b: readonly unknown[]): boolean {
   if (a.length !== b.length) return false
-  for (let i = 0; i < a.length; i++) if (!Object.is(a[i], b[i])) return false
+  for (let i = 0; i < a.length; i++) {
+    // `Object.is` is a call, where `===` is not. The two differ only on numbers.
+    if (a[i] === b[i] ? a[i] === 0 && !Object.is(a[i], b[i]) : !Object.is(a[i], b[i])) return false
+  }
   return true
 }
 
@@ -194,6 +197,12 @@ const date: Shape<Date> = {
   write: (value, [time]) => void value.setTime(time as number),
 }
 
+const pattern: Shape<RegExp> = {
+  create: (like) => new RegExp(like),
+  read: (value) => [value.source, value.flags, value.lastIndex],
+  write: (value, [, , index]) => void (value.lastIndex = index as number),
+}
+
 const url: Shape<URL> = {
   create: (like) => new URL(like.href),
   read: (value) => [value.href],
@@ -215,6 +224,7 @@ const shapes = new Map<unknown, Shape>([
   [null, properties],
   [Map.prototype, map],
   [Set.prototype, set],
+  [RegExp.prototype, pattern],
   [URL.prototype, url],
   [URLSearchParams.prototype, searchParams],
 ])

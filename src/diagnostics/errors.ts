@@ -109,6 +109,6 @@ export function describe(value: unknown): string {
   if (typeof value === 'function') return 'a function'
   if (typeof value !== 'object' || value === null) return String(value)
   if (Array.isArray(value)) return 'an array'
-  const name: unknown = value.constructor?.name
+  const name: unknown = value.constructor?.name || Reflect.get(value, Symbol.toStringTag)
   return typeof name === 'string' && name !== 'Object' ? `an instance of ${name}` : 'an object'
 }

@@ -9,7 +9,10 @@ import type { Template } from './templates.js'
 export class Reach implements Renderer {
   readonly globals = new Set<string>()
   readonly hasOwnFields = false
+  readonly marksWrites = true
   isOrdinary = true
+  tellsProxies = false
+  usesJson = false
   usesClock = false
   hasRewritten = false
   /** The template that is running. */
@@ -41,7 +44,9 @@ export class Reach implements Renderer {
       if (code.assignedNames.has(name)) this.#free.add(name)
       if (isGlobal(name)) this.#note(name)
     }
-    this.isOrdinary &&= !code.isUnusual && !code.isOpen && globals.size === 0
+    this.tellsProxies ||= code.isUnusual || code.isOpen
+    this.isOrdinary &&= !this.tellsProxies && globals.size === 0
+    this.usesJson ||= code.generated.includes('stringify')
     // A library such as dayjs asks the time on the template's behalf.
     this.usesClock ||= code.usesClock || code.isOpen || globals.size > 0
     this.hasRewritten ||= code.originals.size > 0

@@ -1,8 +1,19 @@
 import { LINKS, type Linked } from '../data/copy-links.js'
 import { isObject, type AnyFunction } from '../util/values.js'
-import { isProxy, type Replay } from '../replay/contract.js'
+import { isProxy, type Replay, type Section } from '../replay/contract.js'
 import type { Site } from './compile/context.js'
 import type { EtaPage } from './page.js'
+
+/** Eta's `__eta`. */
+interface Output {
+  res: string
+}
+
+/** While a loop's turn runs, the output holds what the turn has printed. */
+interface OpenTurn {
+  readonly section: Section
+  readonly before: string
+}
 
 /** What rewritten templates call. It does what the original code would, and tells the render. */
 export class Runtime {
@@ -31,6 +42,28 @@ export class Runtime {
   printed<T>(value: T): T {
     this.#page.printed(value)
     return value
+  }
+
+  get isRepeating(): boolean {
+    return this.#replay.sections.isRepeating
+  }
+
+  /** True if the turn has finished before, and its text is printed. */
+  enterTurn(site: Site, output: Output, values: unknown[], data: unknown): OpenTurn | boolean {
+    const section = this.#replay.sections.enterTurn(site, values, data)
+    if (section === undefined) return false
+    const before = output.res
+    output.res = typeof section === 'string' ? before + section : ''
+    return typeof section === 'string' || { section, before }
+  }
+
+  finishTurn({ section }: OpenTurn, output: Output, data: unknown): void {
+    this.#replay.sections.finish(section, data, output.res)
+  }
+
+  leaveTurn({ section, before }: OpenTurn, output: Output): void {
+    output.res = before + output.res
+    this.#replay.sections.leave(section)
   }
 
   same<T>(value: T): T {

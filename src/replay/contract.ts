@@ -22,6 +22,12 @@ export interface Renderer {
   readonly globals: ReadonlySet<string>
   /** They use no global, no getter of their own, and nothing that tells a proxy from an object. */
   readonly isOrdinary: boolean
+  /** They may tell a proxy from an object, as by freezing it. */
+  readonly tellsProxies: boolean
+  /** They report their writes to `Replay.marks`. */
+  readonly marksWrites: boolean
+  /** They may call `JSON.stringify`. */
+  readonly usesJson: boolean
   /** They may ask the time, or for a random value. */
   readonly usesClock: boolean
   /** Some function in them runs with other text than its author's. */
@@ -73,7 +79,10 @@ export interface Replay {
   readonly helpers: TemplateHelpers
   readonly marks: Marks
   readonly copying: Pick<Copying, 'inherit' | 'source' | 'finish' | 'rest'>
-  readonly sections: Pick<Sections, 'create' | 'skip' | 'enter' | 'finish' | 'handOn' | 'leave'>
+  readonly sections: Pick<
+    Sections,
+    'create' | 'skip' | 'enter' | 'isRepeating' | 'enterTurn' | 'finish' | 'handOn' | 'leave'
+  >
   /** In development only. */
   readonly hints: Pick<Hints, 'printed'> | undefined
 }

@@ -1,11 +1,12 @@
 import { linksOf } from '../data/copy-links.js'
 import { describe, inTemplate, PreludeError } from '../diagnostics/errors.js'
-import { advance, loadPaths, parsePaths, recordsIn } from '../batching/paths.js'
+import { advance, loadPaths, parsePaths, recordsIn, type Path } from '../batching/paths.js'
 import { Failure } from '../batching/results.js'
 import { isIterable, isObject, isThenable } from '../util/values.js'
-import { handleOf, realOf } from './inbound/handle.js'
+import { handleOf, isProxy, realOf } from './inbound/handle.js'
 import type { Bookmark } from './journal/journal.js'
 import type { Render } from './render.js'
+import { argsKey } from '../fields/keys.js'
 
 /** Recorded in the journal, so that only the first run to get here does the work. */
 function newTurn(): { isDone: boolean; failure?: Failure } {
@@ -26,6 +27,10 @@ function firstResult(): { kept?: { value: unknown; end: Bookmark } } {
 export class TemplateHelpers {
   readonly #render: Render
   #onRead: ((value: unknown) => void) | undefined
+  /** What `preload` has found loaded: the records under each path, and whole lists with their lengths. */
+  readonly #walked = new Map<string, Set<object>[]>()
+  readonly #lists = new Map<object, Map<string, number>>()
+  #calls = 0
 
   constructor(render: Render) {
     this.#render = render
@@ -39,6 +44,10 @@ export class TemplateHelpers {
   /** Tells the listener of each value or Failure that a read of a prelude or relation gives. */
   watchReads(listener: (value: unknown) => void): void {
     this.#onRead = listener
+  }
+
+  get isWatchingReads(): boolean {
+    return this.#onRead !== undefined
   }
 
   noteRead(value: unknown): void {
@@ -58,7 +67,7 @@ export class TemplateHelpers {
       const fix = isThenable(real) ? ' Await it in the route.' : ''
       this.misuse(helper, `needs an array or another iterable, but got ${describe(real)}.${fix}`)
     }
-    const entries = render.membrane.list(records as Iterable<unknown>)
+    const entries = render.membrane.looks.list(records as Iterable<unknown>)
     const turn = render.journal.step(newTurn, 'collect', undefined)
     // What the template made itself is left out: looking into it would be steps of this run alone.
     if (!turn.isDone && entries.length >= fewest) {
@@ -78,6 +87,12 @@ export class TemplateHelpers {
   preload(records: unknown, what: unknown): void {
     const render = this.#render
     const { journal, membrane, registry } = render
+    const list = handleOf(records)?.real
+    const names = isProxy(what) ? [] : [what].flat()
+    const isNamed = names.length > 0 && names.every((name) => typeof name === 'string')
+    if (journal.step(this.#isRepeated, isNamed ? list : undefined, isNamed ? names.join() : '')) {
+      return
+    }
     const entries = isIterable(realOf(records)) ? this.collect('preload', records) : [records]
     const given = entries.flatMap(withCopied).map((entry) => membrane.toOutside(entry))
     const wanted = membrane.toOutside(what)
@@ -90,7 +105,10 @@ export class TemplateHelpers {
     const roots = render.guard(() => recordsIn('preload()', given))
     const paths = render.guard(() => parsePaths(wanted))
     const waiting = paths.filter(
-      (path) => render.guard(() => advance(registry, roots, path, request)).size > 0,
+      (path) =>
+        render.guard(() =>
+          advance(registry, roots, path, request, { walked: this.#walkedFor(path) }),
+        ).size > 0,
     )
     if (waiting.length === 0) return
     render.suspend(waiting.map((path) => path.names.join('.')).join(', '), () =>
@@ -117,5 +135,27 @@ export class TemplateHelpers {
     }
     journal.skipTo(turn.kept.end)
     return membrane.toTemplate(turn.kept.value)
+  }
+
+  /** A `preload` in each row of a list would walk that list as often. */
+  readonly #isRepeated = (list: object | undefined, what: string): boolean => {
+    const { registry, membrane } = this.#render
+    // What has changed since loads when it is read, except under `strict`.
+    if (registry.settings.strict && this.#calls !== membrane.calls.count) {
+      this.#calls = membrane.calls.count
+      this.#walked.clear()
+      this.#lists.clear()
+    }
+    if (!Array.isArray(list)) return false
+    const lengths = this.#lists.get(list) ?? new Map<string, number>()
+    if (lengths.get(what) === list.length) return true
+    this.#lists.set(list, lengths.set(what, list.length))
+    return false
+  }
+
+  #walkedFor({ names, args }: Path): Set<object>[] {
+    const key = `${names.join('.')} ${argsKey(args)}`
+    if (!this.#walked.has(key)) this.#walked.set(key, [])
+    return this.#walked.get(key)!
   }
 }

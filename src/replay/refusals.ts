@@ -43,16 +43,23 @@ export function departure(
   return `ran again to load ${miss}, and did not repeat its earlier run (near ${step}). ${fix} in once(() => …)`
 }
 
-export function overrun(
+export function tooManySteps(
   template: string | undefined,
-  miss: string,
-  option: LimitError['option'],
-  limit: number,
+  steps: number,
+  maxRecords: number,
 ): LimitError {
   return new LimitError(
-    option,
-    `${nameOf(template)} took so many steps that it went past ${option} (${limit}), after ` +
-      `loading ${miss}. Look for a loop that never ends, or raise ${option}.`,
+    'maxRecords',
+    `${nameOf(template)} took so many steps that it went past maxRecords (${maxRecords}), which allows ` +
+      `${steps} reads, writes and helper calls. Look for a loop that never ends, or raise maxRecords.`,
+  )
+}
+
+export function tooSlow(template: string | undefined, timeout: number): LimitError {
+  return new LimitError(
+    'timeout',
+    `${nameOf(template)} went past timeout (${timeout}) while its own code and helpers ran. ` +
+      'Look for a loop that never ends or for a slow helper, or raise timeout.',
   )
 }
 

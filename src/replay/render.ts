@@ -16,7 +16,7 @@ import { isDevelopment } from '../diagnostics/warnings.js'
 import { Hints } from './hints.js'
 import { Journal } from './journal/journal.js'
 import { Membrane } from './membrane.js'
-import { departure, overrun, refusal } from './refusals.js'
+import { departure, refusal, tooManySteps, tooSlow } from './refusals.js'
 import { Reads } from './records/reads.js'
 import { Runs } from './runs.js'
 import type { Renderer, Replay } from './contract.js'
@@ -198,10 +198,19 @@ export class Render implements Replay {
 
   /** Called now and then as the journal grows, to end a loop that would fill the memory. */
   checkGrowth(steps: number): void {
-    const { settings } = this.registry
-    const option = performance.now() > this.#deadline ? 'timeout' : 'maxRecords'
-    if (option === 'maxRecords' && steps < Math.max(MAX_STEPS, settings.maxRecords * 32)) return
-    this.fail(overrun(this.template, this.#lastMiss, option, settings[option]))
+    const { maxRecords } = this.registry.settings
+    const limit = Math.max(MAX_STEPS, maxRecords * 32)
+    // A call holds its arguments too.
+    if (steps + Math.min(steps, this.membrane.calls.count) >= limit) {
+      this.fail(tooManySteps(this.template, limit, maxRecords))
+    }
+    this.checkTime()
+  }
+
+  /** No timer can end a run, which is synchronous. */
+  checkTime(): void {
+    if (!this.#registry || performance.now() <= this.#deadline) return
+    this.fail(tooSlow(this.template, this.#registry.settings.timeout))
   }
 
   async #repeat<T>(locals: object, template: (locals: object) => T): Promise<T> {

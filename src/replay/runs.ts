@@ -68,6 +68,7 @@ export class Runs {
     const outcome = withReader(this.#render.reads, () => this.globals.during(() => attempt(run)))
     if (!journal.stop) unproxied.settle(false)
     journal.pause()
+    twins.watch.tripwires.lift()
     classFields.restore()
     unproxied.pause()
     calls.writes.pause()

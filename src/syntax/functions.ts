@@ -3,6 +3,7 @@ import { literalOf, type Literal } from './literal-outline.js'
 import { resolveNames } from './names.js'
 import { cachedByText } from './text-cache.js'
 import { contains, isFunction, keyOf, ownerOfThis, parseExpression, unwrap, walk } from './tree.js'
+import { changedBy, keysReadBy, mayAct } from './actions.js'
 
 /** What a function's source proves about it. Where it proves nothing, the worst is assumed. */
 export interface Facts {
@@ -14,6 +15,10 @@ export interface Facts {
   calls: ReadonlySet<string>
   /** It neither assigns nor calls. */
   onlyLooks: boolean
+  /** It changes its `this`, or something that it takes from around it. */
+  keepsState: boolean
+  /** If it changes nothing, and only reads keys of its first argument: those keys. */
+  keysRead: readonly string[] | undefined
   /** The literal that is its whole body. */
   result: Literal | undefined
   /** For a class: its instances have state that is no property. */
@@ -26,6 +31,8 @@ const UNKNOWN: Facts = {
   captures: undefined,
   calls: new Set(),
   onlyLooks: false,
+  keepsState: false,
+  keysRead: undefined,
   result: undefined,
   hasPrivateState: true,
 }
@@ -64,6 +71,10 @@ function analyse(source: string): Facts {
     !params ||
     params.some(({ type }) => type === 'RestElement') ||
     uses.some(({ node }) => node.name === 'arguments')
+  const isAround = (node: AnyNode): boolean =>
+    node.type === 'MemberExpression'
+      ? isAround(unwrap(node.object))
+      : node.type === 'ThisExpression' || free.some((use) => use.node === node)
   const called = free.filter(({ node, parent }) => 'callee' in parent && parent.callee === node)
   return {
     usesThis,
@@ -71,6 +82,8 @@ function analyse(source: string): Facts {
     captures,
     calls: new Set(called.map(({ node }) => node.name)),
     onlyLooks: isFunction(tree) && !tree.generator && !contains(tree, mayAct),
+    keepsState: contains(tree, (node) => changedBy(node).some(isAround)),
+    keysRead: keysReadBy(tree, uses),
     result: isFunction(tree) && !tree.async ? literalOf(unwrap(tree.body)) : undefined,
     hasPrivateState: contains(tree, isPrivateState),
   }
@@ -79,23 +92,6 @@ function analyse(source: string): Facts {
 function methodIn(tree: AnyNode | undefined): AnyNode | undefined {
   const property = tree?.type === 'ObjectExpression' ? tree.properties[0] : undefined
   return property?.type === 'Property' ? property.value : undefined
-}
-
-/** A spread or a pattern of an array may use up an iterator. */
-const ACTING = new Set([
-  'AssignmentExpression',
-  'UpdateExpression',
-  'CallExpression',
-  'NewExpression',
-  'TaggedTemplateExpression',
-  'SpreadElement',
-  'ArrayPattern',
-  'ForOfStatement',
-  'ForInStatement',
-])
-
-function mayAct(node: AnyNode): boolean {
-  return ACTING.has(node.type) || (node.type === 'UnaryExpression' && node.operator === 'delete')
 }
 
 /** `#name`, or what people and compilers write for it: a WeakMap or WeakSet keyed by `this`. */

@@ -75,9 +75,18 @@ it('strict allows preludes, and relations that were loaded on purpose', async ()
 it.each([
   ['wide', /went past maxRecords/],
   ['narrow', /went past maxBatches/],
-  ['circle', /so many steps that it went past maxRecords/],
+  ['circle', /went past timeout \(1000\) while its own code and helpers ran/],
+  ['calls', /so many steps that it went past maxRecords.*8000000 reads, writes and helper calls/],
   ['renders', /^flat$/m],
 ])('stays within a heap of 512 MB: %s', async (scenario, message) => {
   const args = ['--max-old-space-size=512', '--expose-gc', 'test/support/heap.js', scenario]
   expect((await promisify(execFile)(process.execPath, args)).stdout).toMatch(message)
 })
+
+it.each(['eta', 'pug', 'ejs'])(
+  'ten calendars at once stay within 256 MB under %s',
+  async (engine) => {
+    const args = ['--max-old-space-size=256', 'test/support/calendars.js', engine]
+    expect((await promisify(execFile)(process.execPath, args)).stdout).toBe('same\n')
+  },
+)

@@ -1,9 +1,9 @@
-import { Eta } from 'eta'
 import { createViews, ReplayError } from 'eta-prelude'
 import fc from 'fast-check'
 import { expect, it, vi } from 'vitest'
 import { data, pages } from '../support/generated/templates.js'
 import { Lazy, Plain, world } from '../support/generated/world.js'
+import { engine, has, plainEngine } from '../support/generated/engines.js'
 
 /**
  * Generates templates and data, and compares the page and every outside effect with plain Eta run
@@ -14,23 +14,8 @@ const CASES = Number(process.env.CASES ?? 1_000)
 const RENDERS = 5
 const seed = Number(process.env.SEED ?? 1)
 
-const PLAIN_HELPERS =
-  'const renderCollection = (name, nodes) => [...nodes].map((node) => include(name, { ...it, node })).join("");'
-
 /** The refusals that these templates can earn. Each is for a change that a helper made unseen. */
 const LISTED = /changed much later, by outside code|was changed out of its sight/
-
-function engine(sources, functionHeader = '') {
-  const eta = new Eta({ functionHeader })
-  for (const [name, source] of Object.entries(sources)) eta.loadTemplate(name, source)
-  return eta
-}
-
-const probe = engine({ '@part': '<%= Boolean(it.a) %>' })
-const has = {
-  blocks: probe.renderString('<%= typeof block %>', {}) === 'function',
-  inheritance: probe.renderString('<%~ include("@part", {}) %>', { a: 1 }) === 'true',
-}
 
 /** How many of a page's collections can have no batch above them. */
 function rootsOf(sources) {
@@ -66,7 +51,7 @@ it('renders what plain Eta renders, with the same effects', { timeout: 0 }, asyn
   const series = fc.array(data, { minLength: RENDERS, maxLength: RENDERS })
   await fc.assert(
     fc.asyncProperty(pages(has), series, fc.boolean(), async (sources, all, lookahead) => {
-      const eta = engine(sources, PLAIN_HELPERS)
+      const eta = plainEngine(sources)
       const views = createViews(engine(sources), { lookahead, onNPlusOne: 'throw' })
       for (const items of all) {
         await compare(eta, views, items, rootsOf(sources)).catch((error) => {

@@ -13,7 +13,7 @@ describe('what cannot be repeated exactly is refused', () => {
     ['<% it.keep({ id: process.hrtime.bigint() }) %>', /once/],
     ['<% it.keep(new AbortController()) %>', /made an instance of AbortController.*once/],
     [
-      '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) { const other = {}; it.keep(other) } it.raiseFirst() %>',
+      '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) { const other = {}; it.keep(other) } it.raiseFirst(1) %>',
       /to keep\(\).*changed much later/,
     ],
     ['<% it.form((f) => { it.same(f); it.pinned.author }) %>', /preload\(\) before that helper/],

@@ -26,6 +26,7 @@ definePrelude(
 
 const eta = new Eta()
 eta.loadTemplate('@walk', '<% let post = it.post; for (;;) post = post.author.posts[0] %>')
+eta.loadTemplate('@calls', '<% for (let i = 0; ; i++) it.count(i) %>')
 eta.loadTemplate('@page', '<%= it.same({ n: it.post.author.posts.length }).n + Date.now() %>')
 const views = createViews(eta, { signal: new globalThis.AbortController().signal })
 
@@ -40,5 +41,9 @@ if (scenario === 'renders') {
   const growth = (await heapAfter(10_000)) - before
   console.log(growth < 500_000 ? 'flat' : `grew by ${growth} bytes`)
 } else {
-  await views.render('@walk', shared).catch((error) => console.log(error.message))
+  const page = scenario === 'calls' ? '@calls' : '@walk'
+  const options = scenario === 'circle' ? { timeout: 1_000 } : {}
+  await views
+    .render(page, scenario === 'calls' ? { count: Math.abs } : shared, options)
+    .catch((error) => console.log(error.message))
 }

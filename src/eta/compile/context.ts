@@ -1,3 +1,4 @@
+import type { AnyNode } from 'acorn'
 import type { CallFacts } from '../../replay/contract.js'
 import type { Printer } from '../../syntax/printer.js'
 import type { Outline } from './outline.js'
@@ -12,7 +13,7 @@ export const SITES = '__eta_sites'
 export const TEMP = '__eta_temp'
 export const SCOPE = '__eta_with'
 
-/** A call, or an assignment of a literal, that goes through the runtime. */
+/** A call, a loop or an assignment of a literal that goes through the runtime. */
 export interface Site extends CallFacts {
   /** The callee, as an error names it. */
   readonly callee: string
@@ -23,6 +24,8 @@ export interface RewriteContext {
   readonly outline: Outline
   /** The names that may be globals of the app's. */
   readonly globals: readonly string[]
+  /** The loops and their bodies that can be skipped, each with the data's name and its variables. */
+  readonly turns: ReadonlyMap<AnyNode, string[]>
   readonly sites: Site[]
   /** Variables to declare for the whole template. */
   readonly variables: string[]

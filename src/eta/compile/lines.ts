@@ -10,6 +10,8 @@ const FRAMES = 100
 export function locate(eta: Eta, template: Template): Line {
   const { prepareStackTrace, stackTraceLimit } = Error
   const trace: { stack?: NodeJS.CallSite[] } = {}
+  // Under --frozen-intrinsics there are no frames to be had, and so no lines.
+  if (Object.isFrozen(Error)) return () => undefined
   Object.assign(Error, {
     prepareStackTrace: (_: Error, all: unknown) => all,
     stackTraceLimit: FRAMES,

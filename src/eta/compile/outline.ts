@@ -71,7 +71,10 @@ export class Outline {
     if (node.type === 'WithStatement' && ownerOfThis(path) === this.#tree) this.with ??= node
     this.isUnusual ||= isUnusual(node)
     if (keyOf(node) === 'random') this.mentionsRandom = true
-    if (isBody && isFunction(node) && node.async && !isMethod(parent)) this.isAsync = true
+    if (isBody && isFunction(node) && node.async && !isMethod(parent)) {
+      // Eta 4.6.0 declares these two within the `try` of `debug`, and within the `with`.
+      this.isAsync ||= !isName(node.id, 'captureAsync') && !isName(node.id, 'blockAsync')
+    }
     if (node.type === 'ThisExpression' && ownerOfThis(path) === this.#tree) {
       const isEtas = keyOf(parent) === 'RuntimeErr' || keyOf(path.at(-2)!) === 'customTags'
       this.isOpen ||= !isEtas

@@ -1,8 +1,8 @@
-import { isObject, isPlainObject, type AnyFunction } from '../../util/values.js'
+import { getterOf, isObject, isPlainObject, type AnyFunction } from '../../util/values.js'
 import { factsOf } from '../../syntax/functions.js'
 import type { Literal } from '../../syntax/literal-outline.js'
 import { isIterator } from './built-ins.js'
-import { handleOf, type Change, type Handle } from './handle.js'
+import { isProxy, realOf, type Change, type Handle } from './handle.js'
 import type { Hints } from '../hints.js'
 import { KeptLiterals } from '../outbound/kept-literals.js'
 import { isOpaque } from '../../data/private-state.js'
@@ -14,6 +14,8 @@ const NOTHING: unknown[] = []
 
 /** The steps in which outside code runs. Around each, what the two sides share is brought in step. */
 export class Calls {
+  /** How often outside code has run. */
+  count = 0
   readonly writes = new Writes()
   /** The outline of the value that the template is about to assign, if that is a literal. */
   assigned: Literal | undefined
@@ -23,6 +25,8 @@ export class Calls {
   #args = NOTHING
   #literals: (Literal | undefined)[] | undefined
   #depth = 0
+  /** The `next` of the iterators that the template has asked for. */
+  readonly #advancing = new Set<unknown>()
   readonly #kept = new KeptLiterals()
 
   constructor(membrane: Membrane, hints: Hints | undefined) {
@@ -48,12 +52,13 @@ export class Calls {
     const traces = journal.traces + twins.uses
     this.#args = args
     this.#literals = literals
-    const result = journal.step(this.#call, isObject(self) ? self : real, detail)
+    const result = journal.step(this.#call, isObject(self) ? self : real, detail.slice())
     // Callbacks that only looked, as those of a filter, need not run again.
     // Within a callback this step may be performed anew, and would then miss their entries.
     const isTraceless = journal.position > end && traces === journal.traces + twins.uses
     const mayDrop = membrane.render.renderer.isOrdinary && journal.isLive && !journal.isInStep
     if (isTraceless && mayDrop) journal.dropFrom(end)
+    if (typeof result === 'object' && args.length === 0) this.#noteIterator(real, receiver, result)
     return membrane.receive(result, Array.isArray(self))
   }
 
@@ -97,11 +102,16 @@ export class Calls {
     }
   }
 
+  /** A `for…of` moves a hand-written iterator on before a miss can stop it, as it does any other. */
+  #noteIterator(fn: object, receiver: unknown, result: object | null): void {
+    if (!result || inheritedValue(realOf(receiver), Symbol.iterator) !== fn) return
+    this.#advancing.add(inheritedValue(result, 'next'))
+  }
+
   #receiverFor(fn: Handle, receiver: unknown): unknown {
     const membrane = this.#membrane
     if (!(fn.usesThis ??= factsOf(fn.real).usesThis)) return undefined
-    const real = handleOf(receiver)?.real
-    if (real) return real
+    if (isProxy(receiver)) return membrane.toOutside(receiver)
     const isContext =
       isPlainObject(receiver) ||
       (isObject(receiver) && typeof receiver === 'object' && !isOpaque(receiver))
@@ -119,6 +129,8 @@ export class Calls {
     taker: unknown,
   ): unknown {
     const { journal, twins, unproxied, classFields } = this.#membrane
+    this.count++
+    this.#membrane.render.checkTime()
     classFields.uncover()
     unproxied.crossOut()
     const outer = twins.count > 0 ? twins.watch.beginCall(given, taker) : undefined
@@ -165,8 +177,9 @@ export class Calls {
       }
       return result
     } finally {
-      const { journal } = this.#membrane
-      if (journal.stop && (fn.name === 'next' || [receiver, ...args].some(isIterator))) {
+      const { journal, twins } = this.#membrane
+      const isUsedUp = (value: unknown): boolean => isIterator(value) && !twins.ofOutside(value)
+      if (journal.stop && (this.#advancing.has(fn) || [receiver, ...args].some(isUsedUp))) {
         this.#membrane.refuse(
           'needed unloaded data while outside code used up an iterator. ' +
             'Load it first with preload(records, name), or pass an array',
@@ -174,4 +187,8 @@ export class Calls {
       }
     }
   }
+}
+
+function inheritedValue(object: unknown, key: PropertyKey): unknown {
+  return isObject(object) && !getterOf(object, key) ? Reflect.get(object, key) : undefined
 }

@@ -3,6 +3,7 @@ import { LINKS } from '../../data/copy-links.js'
 import type { Entry } from '../../batching/entries.js'
 import { dataProperty, isObject } from '../../util/values.js'
 import type { Membrane } from '../membrane.js'
+import type { Repeats } from '../journal/repeats.js'
 
 export type Change = (real: object, key: PropertyKey, ...values: unknown[]) => boolean
 
@@ -34,7 +35,7 @@ function inspectReal(real: object, [depth, options]: [number, string]): string {
 function inspectProxy(this: object, depth: number, options: InspectOptions): string {
   const { membrane, real } = handleOf(this)!
   const json = JSON.stringify({ ...options, breakLength: Math.min(options.breakLength!, 1e9) })
-  return membrane.look(inspectReal, real, [depth, json])
+  return membrane.journal.step(inspectReal, real, [depth, json])
 }
 
 /** A proxy may not differ from a frozen target in any property, so its target is an empty one. */
@@ -67,6 +68,9 @@ export class Handle implements ProxyHandler<object> {
   readonly proxy: object
   /** For a function, once it is known. */
   usesThis: boolean | undefined
+  /** How many steps have read it, and what takes over when those are many. */
+  reads = 0
+  repeats: Repeats | undefined
   /** The keys still to come while a spread goes through them, and the one that it reads next. */
   #listed: PropertyKey[] | undefined
   #described: PropertyKey | undefined
@@ -91,11 +95,12 @@ export class Handle implements ProxyHandler<object> {
       if (key === HANDLE) return receiver === this.proxy ? this : undefined
       if (key === LINKS) return this.membrane.linksOf(this.real)
     }
-    if (!this.#listed) return this.membrane.get(this.entry, key, false)
+    if (!this.#listed) return this.membrane.looks.get(this, key)
     const isCopy = key === this.#described
     if (!isCopy) this.#listed = undefined
     this.#described = undefined
-    return this.membrane.get(this.entry, key, isCopy)
+    const { looks } = this.membrane
+    return isCopy ? looks.getForCopy(this, key) : looks.get(this, key)
   }
 
   set(_: object, key: PropertyKey, value: unknown, receiver: object): boolean {
@@ -112,11 +117,11 @@ export class Handle implements ProxyHandler<object> {
   }
 
   has(_: object, key: PropertyKey): boolean {
-    return this.membrane.look(Reflect.has, this.real, key)
+    return this.membrane.looks.has(this, key)
   }
 
   ownKeys(): (string | symbol)[] {
-    const keys = this.membrane.look(Reflect.ownKeys, this.real, undefined)
+    const keys = this.membrane.journal.step(Reflect.ownKeys, this.real, undefined)
     this.#listed = keys.toReversed()
     this.#described = undefined
     return keys
@@ -139,12 +144,12 @@ export class Handle implements ProxyHandler<object> {
   }
 
   getPrototypeOf(): object | null {
-    return this.membrane.look(Reflect.getPrototypeOf, this.real, undefined)
+    return this.membrane.journal.step(Reflect.getPrototypeOf, this.real, undefined)
   }
 
   /** For `Object.isFrozen` to say yes, the target has to become a frozen copy. */
   isExtensible(target: object): boolean {
-    if (this.membrane.look(Reflect.isExtensible, this.real, undefined)) return true
+    if (this.membrane.journal.step(Reflect.isExtensible, this.real, undefined)) return true
     if (target === sharedTarget(this.real)) {
       this.membrane.refuse(
         'asks about an object that was frozen during the render. Freeze it before',
@@ -175,7 +180,7 @@ export class Handle implements ProxyHandler<object> {
   }
 
   #property(key: PropertyKey): PropertyDescriptor | undefined {
-    const property = this.membrane.describeProperty(this.real, key)
+    const property = this.membrane.looks.describe(this.real, key)
     if (!property) return undefined
     const { membrane } = this
     const { value, writable, get, set, enumerable, configurable } = property

@@ -1,17 +1,19 @@
-import type { AnyFunction } from '../../util/values.js'
+import { isObject, type AnyFunction } from '../../util/values.js'
 import type { Render } from '../render.js'
+import { stringify } from './json.js'
 
 let active: SteadyGlobals | undefined
 /** While `Date` is replaced: both classes, and whether the real one is shown for the moment. */
-let dates: { real: DateConstructor; substitute: object; isReal: boolean } | undefined
+let dates:
+  { real: DateConstructor; substitute: object; constructor: object; isReal: boolean } | undefined
 
 /** Outside code must find the `Date` that it has in its tables. Returns the state to restore. */
 export function showRealDate(isReal: boolean): boolean {
   if (!dates || dates.isReal === isReal) return isReal
   dates.isReal = isReal
-  globalThis.Date = dates.real.prototype.constructor = (
-    isReal ? dates.real : dates.substitute
-  ) as DateConstructor
+  globalThis.Date = (isReal ? dates.real : dates.substitute) as DateConstructor
+  // Under mock timers, the class and its instances' constructor are two functions.
+  Reflect.set(dates.real.prototype, 'constructor', isReal ? dates.constructor : dates.substitute)
   return !isReal
 }
 
@@ -52,17 +54,23 @@ export class SteadyGlobals {
   /** Call when the renderer's needs have grown during a run. */
   install(): void {
     if (active !== this) return
-    const { usesClock, hasRewritten } = this.render.renderer
+    const { usesClock, usesJson, hasRewritten } = this.render.renderer
     if (usesClock) {
       const isWritable = Object.getOwnPropertyDescriptor(Date.prototype, 'constructor')?.writable
       if (!dates && isWritable) {
-        dates = { real: Date, substitute: substituteFor(Date, steadyDate), isReal: true }
+        dates = {
+          real: Date,
+          substitute: substituteFor(Date, steadyDate),
+          constructor: Date.prototype.constructor,
+          isReal: true,
+        }
         showRealDate(false)
       }
       this.#replace(Math, 'random', steady(Math))
       this.#replace(globalThis.performance, 'now', steady(globalThis.performance))
       this.#replace(globalThis.crypto, 'randomUUID', steady(globalThis.crypto))
     }
+    if (usesJson) this.#replace(JSON, 'stringify', inOneStep)
     if (hasRewritten) this.#replace(Function.prototype, 'toString', authored)
   }
 
@@ -70,7 +78,7 @@ export class SteadyGlobals {
     let owner = object
     while (owner && !Object.hasOwn(owner, key)) owner = Object.getPrototypeOf(owner) as object
     const real: unknown = owner && Reflect.get(owner, key)
-    if (typeof real !== 'function') return
+    if (typeof real !== 'function' || Object.isFrozen(owner)) return
     const substitute = substituteFor(real, make)
     if (substitute !== real && Reflect.set(owner!, key, substitute)) {
       this.#replaced.push([owner!, key, real])
@@ -121,6 +129,17 @@ function authored(real: AnyFunction): AnyFunction {
     apply(_, fn: unknown): string {
       const text = Reflect.apply(real, fn, []) as string
       return active?.render.renderer.sourceOf(text) ?? text
+    },
+  })
+}
+
+function inOneStep(real: AnyFunction): AnyFunction {
+  return new Proxy(real, {
+    apply(_, receiver: unknown, args: unknown[]): unknown {
+      const [value, replacer, space] = args
+      const isSimple = isObject(value) && (replacer ?? undefined) === undefined && !isObject(space)
+      if (!isSimple || !active?.render.isInTemplate) return Reflect.apply(real, receiver, args)
+      return stringify(active.render.membrane, real as typeof JSON.stringify, value, space)
     },
   })
 }

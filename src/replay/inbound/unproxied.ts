@@ -1,9 +1,25 @@
 import { describe } from '../../diagnostics/errors.js'
-import { stateOf } from './built-ins.js'
+import { isSame, listProperties } from '../../data/shapes.js'
+import { checksumOf } from './built-ins.js'
 import type { Journal } from '../journal/journal.js'
 
 /** How many are compared around each outside call. */
 const WATCHED = 8
+
+/** All that can change about a value. That is one number, unless a Date or RegExp has properties. */
+function stateOf(value: object): unknown {
+  const isDate = value instanceof Date
+  if (!isDate && !(value instanceof RegExp)) return checksumOf(value)
+  const number = isDate ? value.getTime() : value.lastIndex
+  for (const key in value) if (key) return [number, ...listProperties(value)]
+  return number
+}
+
+function isState(state: unknown, other: unknown): boolean {
+  return Array.isArray(state) && Array.isArray(other)
+    ? isSame(state, other)
+    : Object.is(state, other)
+}
 
 class Tracked {
   /** As the template first met it, and as it is now for all that the render knows. */
@@ -23,14 +39,21 @@ class Tracked {
   }
 
   get isChanged(): boolean {
-    return !Object.is(stateOf(this.object), this.known)
+    return !isState(stateOf(this.object), this.known)
   }
 }
 
 function setState({ object }: Tracked, [state]: unknown[]): void {
-  if (Object.is(stateOf(object), state)) return
-  if (object instanceof Date) object.setTime(state as number)
-  else Reflect.set(object, 'lastIndex', state)
+  if (isState(stateOf(object), state)) return
+  const [number, ...contents] = [state].flat()
+  if (object instanceof Date) object.setTime(number as number)
+  else Reflect.set(object, 'lastIndex', number)
+  for (const key of Object.keys(object)) {
+    if (!contents.includes(key)) Reflect.deleteProperty(object, key)
+  }
+  for (let i = 0; i < contents.length; i += 2) {
+    Reflect.set(object, contents[i] as string, contents[i + 1])
+  }
 }
 
 /**
@@ -70,14 +93,14 @@ export class Unproxied {
 
   /** The template uses the value now. False if it did not get it from outside. */
   touch(object: object): boolean {
-    const held = this.#all.size > 0 ? this.#all.get(object) : undefined
-    if (!held) return false
+    const tracked = this.#all.size > 0 ? this.#all.get(object) : undefined
+    if (!tracked) return false
     const journal = this.#journal
-    if (held.leftAt < 0 || !journal.isLive || journal.stop) return true
-    this.#account(held)
-    if (!held.canRewind) return true
-    held.leftAt = -1
-    if (this.#watched.push(held) <= WATCHED) return true
+    if (tracked.leftAt < 0 || !journal.isLive || journal.stop) return true
+    if (!tracked.canRewind) return true
+    this.#account(tracked)
+    tracked.leftAt = -1
+    if (this.#watched.push(tracked) <= WATCHED) return true
     const oldest = this.#watched.shift()!
     this.#account(oldest)
     oldest.leftAt = this.#calls
@@ -86,10 +109,10 @@ export class Unproxied {
 
   /** The template has changed the value, for all that its code shows. */
   wrote(object: object): void {
-    const held = this.#all.size > 0 ? this.#all.get(object) : undefined
-    if (!held?.canRewind || !this.#journal.isLive || this.#journal.stop) return
-    if (held.leftAt >= 0) held.leftAt = this.#calls
-    this.#account(held)
+    const tracked = this.#all.size > 0 ? this.#all.get(object) : undefined
+    if (!tracked?.canRewind || !this.#journal.isLive || this.#journal.stop) return
+    if (tracked.leftAt >= 0) tracked.leftAt = this.#calls
+    this.#account(tracked)
   }
 
   /** Runs template code that later runs skip, and whose changes they would therefore lack. */
@@ -115,10 +138,10 @@ export class Unproxied {
     const journal = this.#journal
     journal.revisit(setState)
     if (!journal.isLive) return
-    for (const held of this.#watched) {
-      if (!held.isChanged) continue
-      this.#account(held)
-      journal.visit(setState, held, [held.known])
+    for (const tracked of this.#watched) {
+      if (!tracked.isChanged) continue
+      this.#account(tracked)
+      journal.visit(setState, tracked, [tracked.known])
     }
   }
 
@@ -126,45 +149,49 @@ export class Unproxied {
   settle(isInCall: boolean): void {
     if (!this.#journal.isLive) return
     // What an interrupted call did, it will do again.
-    for (const held of this.#all.values()) if (!isInCall || held.leftAt >= 0) this.#account(held)
+    for (const tracked of this.#all.values()) {
+      if (tracked.canRewind && (!isInCall || tracked.leftAt >= 0)) this.#account(tracked)
+    }
   }
 
   /** While the render waits, others see each change that it has made so far. */
   pause(): void {
-    for (const held of this.#all.values()) {
-      if (!held.canRewind) continue
-      const { foreign, known } = held
-      setState(held, [foreign && Object.is(foreign.ours, known) ? foreign.state : known])
+    for (const tracked of this.#all.values()) {
+      if (!tracked.canRewind) continue
+      const { foreign, known } = tracked
+      setState(tracked, [foreign && isState(foreign.ours, known) ? foreign.state : known])
     }
   }
 
   rewind(): void {
-    for (const held of this.#all.values()) {
-      if (!held.canRewind) continue
-      held.foreign = held.isChanged ? { state: stateOf(held.object), ours: held.known } : undefined
-      setState(held, [held.first])
+    for (const tracked of this.#all.values()) {
+      if (!tracked.canRewind) continue
+      tracked.foreign = tracked.isChanged
+        ? { state: stateOf(tracked.object), ours: tracked.known }
+        : undefined
+      setState(tracked, [tracked.first])
     }
   }
 
   /** What makes another run unsafe, as the end of the sentence "The template …". */
   problem(): string | undefined {
-    for (const held of this.#all.values()) if (!held.canRewind) this.#account(held)
+    for (const tracked of this.#all.values()) if (!tracked.canRewind) this.#account(tracked)
     if (!this.#lost) return undefined
     const how = this.#all.get(this.#lost)!.canRewind ? ' out of its sight' : ''
     return `holds ${describe(this.#lost)} from its locals that was changed${how}. Work on a copy`
   }
 
   #takeTemplateChanges(): void {
-    if (this.#journal.isLive) for (const held of this.#watched) this.#account(held)
+    if (this.#journal.isLive) for (const tracked of this.#watched) this.#account(tracked)
   }
 
-  #account(held: Tracked): void {
-    if (!held.isChanged) return
+  #account(tracked: Tracked): void {
+    if (!tracked.isChanged) return
     // Unwatched while outside code ran, it may be that code's change, which no run repeats.
-    if (!held.canRewind || (held.leftAt >= 0 && held.leftAt < this.#calls)) {
-      this.#lost ??= held.object
+    if (!tracked.canRewind || (tracked.leftAt >= 0 && tracked.leftAt < this.#calls)) {
+      this.#lost ??= tracked.object
     }
-    held.known = stateOf(held.object)
-    this.#changed.push(held.object)
+    tracked.known = stateOf(tracked.object)
+    this.#changed.push(tracked.object)
   }
 }

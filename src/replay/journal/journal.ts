@@ -7,6 +7,9 @@ import type { Render } from '../render.js'
 /** The result of a step that has not finished, or that a miss interrupted. */
 const OPEN = Symbol('open')
 
+/** How many have finished, in all renders. */
+let visits = 0
+
 class Thrown {
   constructor(readonly error: unknown) {}
 }
@@ -20,7 +23,16 @@ class Visit {
 export interface Bookmark {
   position: number
   reading: number
+  time: number
 }
+
+/** A time that stays true when steps before it are dropped. */
+export interface Moment {
+  time: number
+}
+
+/** What a read that is no step adds to the time. A step adds 1. */
+const TICK = 2 ** -29
 
 /**
  * Makes a second run of a template free of effects.
@@ -49,6 +61,11 @@ export class Journal {
   #current = -1
   #visit = new Visit(-1)
   #taken = 0
+  #time = 0
+  #visitsAtPause = 0
+  /** Another render has finished a callback since this one began to wait. */
+  #wasOvertaken = false
+  #moments: Moment[] = []
   readonly #replacements = new Replacements()
 
   constructor(render: Render) {
@@ -64,18 +81,38 @@ export class Journal {
     return this.position >= this.#log.length
   }
 
-  bookmark(): Bookmark {
-    return { position: this.position, reading: this.#readings.next }
+  /** Tells apart the reads between two steps, and is the same for each of them in every run. */
+  get time(): number {
+    return this.#time > this.position ? this.#time : this.position
   }
 
-  skipTo({ position, reading }: Bookmark): void {
+  /** Counts a read that is no step. */
+  tick(): void {
+    if (this.stop) throw this.stop
+    this.#time = this.time + TICK
+    if ((++this.#taken & 0xffff) === 0) this.#checkGrowth(this.position)
+  }
+
+  moment(): Moment {
+    const moment = { time: this.time }
+    this.#moments.push(moment)
+    return moment
+  }
+
+  bookmark(): Bookmark {
+    return { position: this.position, reading: this.#readings.next, time: this.time }
+  }
+
+  skipTo({ position, reading, time }: Bookmark): void {
+    this.#time = time
     this.position = position
     this.#readings.next = reading
   }
 
   rewind(position: number): void {
-    this.skipTo({ position, reading: 0 })
+    this.skipTo({ position, reading: 0, time: position })
     this.#current = -1
+    this.#wasOvertaken = visits !== this.#visitsAtPause
     this.isRunning = true
     this.outside = false
     this.stop = undefined
@@ -91,6 +128,11 @@ export class Journal {
   dropFrom(position: number): void {
     this.#log.truncate((this.position = position))
     this.#readings.dropFrom(position)
+    this.#time = position
+    const moments = this.#moments
+    for (let i = moments.length - 1; i >= 0 && moments[i]!.time > position; i--) {
+      moments[i]!.time = position
+    }
   }
 
   /** Reads a clock or a source of chance, and gives later runs the same value at this place. */
@@ -105,6 +147,7 @@ export class Journal {
   }
 
   pause(): void {
+    this.#visitsAtPause = visits
     this.isRunning = false
     this.outside = true
   }
@@ -112,6 +155,7 @@ export class Journal {
   forget(): void {
     this.stop = undefined
     this.#log = new Log()
+    this.#moments = []
     this.#readings = new ClockReadings()
     this.#replacements.clear()
   }
@@ -152,6 +196,7 @@ export class Journal {
       return operation(subject, detail)
     } finally {
       this.outside = true
+      if (!this.stop) visits++
     }
   }
 
@@ -219,10 +264,20 @@ export class Journal {
     ) {
       this.#depart(at)
     }
-    if (recorded === OPEN) return this.#perform(at, operation, subject, detail)
+    if (recorded === OPEN) return this.#resume(at, operation, subject, detail)
     this.#replayVisits(at)
     if (recorded instanceof Thrown) throw this.#render.reveal(recorded.error)
     return recorded as R
+  }
+
+  /**
+   * The second attempt at an interrupted step. A cache that another render has filled meanwhile
+   * leaves out the callback of the first. Without another render, the helper is not repeatable.
+   */
+  #resume<S, D, R>(at: number, operation: Action<S, D, R>, subject: S, detail: D): R {
+    const result = this.#perform(at, operation, subject, detail)
+    if (this.#wasOvertaken && !this.isLive) this.dropFrom(this.position)
+    return result
   }
 
   #redo<S, D, R>(at: number, operation: Action<S, D, R>, subject: S, detail: D): R {
@@ -239,17 +294,21 @@ export class Journal {
 
   #replayVisits(step: number): void {
     const log = this.#log
+    const outer = this.#current
     while (this.position < log.length) {
       const at = this.position
       const mark = log.result(at)
       if (!(mark instanceof Visit) || mark.during !== step) return
       this.position++
       this.traces++
+      this.#current = step
       try {
         ;(log.operation(at) as Action)(log.subject(at), log.detail(at))
       } catch {
         // The outside met this error the first time. What it made of it is the step's result.
         if (this.stop) throw this.stop
+      } finally {
+        this.#current = outer
       }
     }
   }

@@ -2,6 +2,7 @@ import { ownValue, type AnyFunction } from '../../util/values.js'
 import { addsPrivateState, chainOf } from '../../data/private-state.js'
 import type { Membrane } from '../membrane.js'
 import type { Callbacks, Turn } from './callbacks.js'
+import { isIterator } from '../inbound/built-ins.js'
 
 const invoke: Turn = (inside, key, args) =>
   Reflect.apply(Reflect.get(inside, key as PropertyKey) as AnyFunction, inside, args)
@@ -26,6 +27,7 @@ export class OwnClasses {
   /** False if it extends a class whose own code needs the instance itself, such as `Map`. */
   isOwn(value: object): boolean {
     const chain = chainOf(Object.getPrototypeOf(value) as object)
+    if (isIterator(value)) return true
     const isFit = (prototype: object): boolean =>
       this.#isOwn(prototype) || !addsPrivateState(prototype)
     return this.#isOwn(chain[0]!) && chain.every(isFit)
@@ -40,10 +42,10 @@ export class OwnClasses {
   #isOwn(prototype: object): boolean {
     if (!this.#own.has(prototype)) {
       const type = ownValue(prototype, 'constructor')
-      this.#own.set(
-        prototype,
-        typeof type === 'function' && this.#membrane.render.renderer.isAuthored(type),
-      )
+      const isAuthored =
+        typeof type === 'function' && this.#membrane.render.renderer.isAuthored(type)
+      // An iterator's place is the current run's too.
+      this.#own.set(prototype, isAuthored || isIterator(prototype))
     }
     return this.#own.get(prototype)!
   }

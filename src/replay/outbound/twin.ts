@@ -28,9 +28,13 @@ export class Twin {
   taker: unknown
   call = -1
   credit = 0
+  /** The outside has changed it in a call that was not given it, and so has kept it. */
+  isBusy = false
   /** For a large one: what comparing it in vain has cost, for each taker. */
   spent: Map<unknown, number> | undefined
   pass = 0
+  /** The template's object that last got tripwires. */
+  wired: object | undefined
 }
 
 /** How the two sides of a twin are compared, and brought in step. */
@@ -39,8 +43,8 @@ export interface Contents {
   readonly size: number
   /** Whether a side differs from what it held when both were last in step. */
   isChanged(side: TwinSide): boolean
-  /** A look at the outside that takes constant time, and finds most changes to a list. */
-  isResized(): boolean
+  /** A look that takes constant time, and finds most changes to a list. */
+  isResized(side: TwinSide): boolean
   /** Brings the outside in step, by steps that a later run must repeat. */
   carryOut(): void
   /** What the outside changed, and how to make that change on both sides. */

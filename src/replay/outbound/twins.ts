@@ -32,6 +32,7 @@ export class Twins {
   readonly #sections: Sections
   readonly #byOutside = new Map<unknown, Twin>()
   readonly #byInside = new Map<unknown, Twin>()
+  readonly #bound: Twin[] = []
   readonly #disowned = new Set<object>()
   readonly #counterparts = new Counterparts()
   /** For each literal that came back: what it held then. */
@@ -46,6 +47,11 @@ export class Twins {
     })
     this.callbacks = new Callbacks(membrane, this)
     this.ownClasses = new OwnClasses(membrane, this.callbacks)
+  }
+
+  /** How many with contents have been bound, in all runs. */
+  get bound(): number {
+    return this.#bound.length
   }
 
   get count(): number {
@@ -81,6 +87,7 @@ export class Twins {
     if (twin.run < 0) this.#create(twin, kind, value)
     this.#bind(twin, value)
     this.#move(twin)
+    if (twin.wired) this.watch.tripwires.lay(twin)
     return twin.outside
   }
 
@@ -160,8 +167,8 @@ export class Twins {
 
   /** The final check of the template's side. After the last run, the outside gets what is new. */
   verifyInsides(isLast: boolean): void {
-    for (const twin of this.#current()) {
-      if (!isLast && this.#sections.isSettled(twin.section)) continue
+    this.watch.tripwires.lift()
+    for (const twin of isLast ? this.#current() : this.unsettled()) {
       if (this.watch.isPending(twin, 'inside') && isLast) this.#move(this.use(twin))
     }
   }
@@ -175,6 +182,22 @@ export class Twins {
       if (twin.contents instanceof PlainData && twin.contents.settleGetters()) continue
       if (this.watch.isPending(twin, 'outside')) twin.contents!.undo()
     }
+  }
+
+  /** A section is about to be settled. It must not have gone by a twin that the outside had changed. */
+  verifySince(count: number): void {
+    for (let i = count; i < this.#bound.length; i++) {
+      const twin = this.#bound[i]!
+      const isStale = twin.inside !== twin.outside && this.watch.isOverdue(twin, 'outside')
+      if (isStale && this.ofOutside(twin.outside) && !this.#sections.isSettled(twin.section)) {
+        this.watch.isPending(twin, 'outside')
+      }
+    }
+  }
+
+  /** Those that some template may still read. */
+  unsettled(): Twin[] {
+    return this.#current().filter((twin) => !this.#sections.isSettled(twin.section))
   }
 
   #current(): Twin[] {
@@ -228,6 +251,7 @@ export class Twins {
   #bind(twin: Twin, value: object): void {
     this.uses++
     this.watch.isUsed ||= twin.contents !== undefined
+    if (twin.contents) this.#bound.push(twin)
     this.#byInside.delete(twin.inside)
     this.#byInside.set((twin.inside = value), twin)
     twin.run = this.#sections.run

@@ -1,6 +1,7 @@
 import { describe } from '../../diagnostics/errors.js'
 import type { TwinSide, Twin } from './twin.js'
 import type { Membrane } from '../membrane.js'
+import { Tripwires } from './tripwires.js'
 
 /** How many twins are watched for one helper or container, and in all. */
 const PER_TAKER = 8
@@ -10,6 +11,8 @@ const CREDIT = 20_000
 /** A helper that has left this many entries of a large twin unchanged is taken to only read it. */
 const TRUST = 2_000_000
 const LARGE = 200
+/** After the template has touched a twin, it is compared at this many crossings. */
+const AFTER_TOUCH = 16
 
 /** Brings the other side in step. Each is a visit, so that a later run does it at the same point. */
 export interface Carriers {
@@ -41,17 +44,22 @@ export class Watch {
   /** Whether any twin has contents. Until then there is nothing to do. */
   isUsed = false
   lastTaker: unknown
+  readonly tripwires = new Tripwires(this.#trip.bind(this))
   readonly #membrane: Membrane
   readonly #carriers: Carriers
   readonly #recent: Twin[] = []
   /** Those that have left, and whose inside is compared once more. */
   readonly #leaving: Twin[] = []
+  /** Those whose tripwires went off, and for how many more crossings that counts. */
+  readonly #touched = new Map<Twin, number>()
+  #isTouching = false
   /** How often outside code, and the template, has taken over. */
   #outs = 0
   #ins = 0
   #calls = 0
   #call: Call = { given: [], turns: 0 }
   #pass = 0
+  #swept = 0
 
   constructor(membrane: Membrane, carriers: Carriers) {
     this.#membrane = membrane
@@ -72,8 +80,21 @@ export class Watch {
     this.lastTaker = taker
     this.#call = { given: this.twinsAmong(values), turns: 0 }
     for (const twin of this.#call.given) this.add(twin, taker)
+    if (values.length === 2 && typeof taker === 'function') {
+      this.#call.given = this.#call.given.concat(this.#sweep())
+    }
     this.crossOut()
     return outer
+  }
+
+  /** A helper that takes no argument works on what it has kept, however long ago that was. */
+  #sweep(): Twin[] {
+    const { journal, twins } = this.#membrane
+    if (!journal.isLive || this.#swept > CREDIT + twins.count * 4) return []
+    const all = twins.unsettled()
+    for (const twin of all) this.#catchUp(twin, 'outside')
+    this.#swept += all.reduce((sum, twin) => sum + twin.contents!.size, twins.count)
+    return all.filter((twin) => !this.isOverdue(twin, 'outside'))
   }
 
   endCall(outer: Call, result: unknown): void {
@@ -116,7 +137,9 @@ export class Watch {
       twin.call = this.#calls
       twin.taker = taker
       // From here on, a change of length counts as the taker's. An earlier one must not.
-      if (this.isOverdue(twin, 'outside') && twin.contents.isResized()) this.#lose(twin, 'outside')
+      if (this.isOverdue(twin, 'outside') && twin.contents.isResized('outside')) {
+        this.#lose(twin, 'outside')
+      }
       this.#renew(twin, CREDIT)
     }
     const recent = this.#recent
@@ -127,7 +150,7 @@ export class Watch {
     let oldest = 0
     let count = 0
     for (let i = recent.length - 1; i >= 0 && count <= PER_TAKER; i--) {
-      if (recent[i]!.taker === twin.taker && ++count > PER_TAKER) oldest = i
+      if (recent[i]!.taker === twin.taker && !recent[i]!.isBusy && ++count > PER_TAKER) oldest = i
     }
     if (count > PER_TAKER || recent.length > TOTAL) this.#leaving.push(recent.splice(oldest, 1)[0]!)
   }
@@ -144,13 +167,47 @@ export class Watch {
     while (this.#leaving.length > 0) {
       const twin = this.#leaving.pop()!
       if (twin.insideSeen === this.#outs) this.#compare(twin, 'inside', next, pass)
+      this.#wire(twin)
     }
     for (const twin of this.#recent.slice()) {
       // One whose credit has just run out is compared a last time.
-      if (twin.credit <= 0 && twin.credit-- < 0) continue
+      if (twin.credit <= 0 && twin.credit-- < 0) {
+        if (!twin.contents!.isResized('inside')) continue
+        twin.insideSeen = this.#outs
+      }
       this.#compare(twin, 'inside', next, pass)
+      // The template may be about to write to a row that it has read already.
+      if (twin.credit < 0) for (const each of this.#wire(twin)) this.#touched.set(each, AFTER_TOUCH)
+    }
+    for (const [twin, left] of this.#touched) {
+      if (this.isPending(twin, 'inside')) {
+        this.#carry(twin, 'inside')
+        for (const each of this.tripwires.lay(twin)) this.#touched.set(each, AFTER_TOUCH)
+      }
+      twin.insideSeen = next
+      if (left > 1) this.#touched.set(twin, left - 1)
+      else this.#touched.delete(twin)
     }
     this.#outs = next
+  }
+
+  #wire(twin: Twin): Twin[] {
+    const { twins, render } = this.#membrane
+    const isNeeded = !render.renderer.marksWrites && twin.wired !== twin.inside
+    return isNeeded && twins.isCurrent(twin) ? this.tripwires.lay(twin) : []
+  }
+
+  /** The template reads or writes a twin that is not compared. What it reads, it may write next. */
+  #trip(twin: Twin, value: unknown, isWrite: boolean): void {
+    const { journal, twins } = this.#membrane
+    if (journal.outside || journal.stop || !journal.isLive || this.#isTouching) return
+    this.#isTouching = true
+    for (const each of [twin, twins.ofInside(value)]) {
+      if (!each?.contents || each.isMoving || (each.contents.size > LARGE && !isWrite)) continue
+      if (!this.#touched.has(each)) this.#catchUp(each, 'inside')
+      this.#touched.set(each, AFTER_TOUCH)
+    }
+    this.#isTouching = false
   }
 
   /** After outside code ran. With `only`, the template can reach no other twins. */
@@ -191,13 +248,14 @@ export class Watch {
   #lookOutside(twin: Twin, next: number, pass: number): void {
     if (twin.pass === pass) return
     if (twin.credit <= 0) {
-      if (!twin.contents!.isResized()) return
+      if (!twin.contents!.isResized('outside')) return
       twin.outsideSeen = this.#ins
     }
     const { position } = this.#membrane.journal
     const cost = this.#compare(twin, 'outside', next, pass)
     if (this.#membrane.journal.position > position) {
       twin.credit = CREDIT
+      twin.isBusy ||= twin.call !== this.#calls
       twin.spent?.delete(twin.taker)
       return
     }

@@ -60,8 +60,11 @@ export class Copying {
     if (!fieldsOf(real) && !Object.hasOwn(real, LINKS)) return undefined
     this.#copied.add(real)
     const links = new Map<string, CopyLink>()
-    for (const [name, { record, kind, value }] of membrane.look(this.#links, real, undefined) ??
-      []) {
+    for (const [name, { record, kind, value }] of membrane.journal.step(
+      this.#links,
+      real,
+      undefined,
+    ) ?? []) {
       const proxy = membrane.toTemplate(record) as object
       links.set(name, { record: proxy, kind, value: membrane.toTemplate(value) })
     }
@@ -79,7 +82,7 @@ export class Copying {
       const links = linksOf(value)
       return links ? withLinks(dataOf(value, links), { links }) : value
     }
-    const contents = this.#membrane.look(this.#readData, real, undefined)
+    const contents = this.#membrane.journal.step(this.#readData, real, undefined)
     return withLinks(contents ? this.#convert(contents) : { ...value }, this.linksOf(real))
   }
 
@@ -163,7 +166,7 @@ export class Copying {
   #sourceOfLocals(locals: unknown): unknown {
     const real = handleOf(locals)?.real
     if (!real || fieldsOf(real) || Object.hasOwn(real, LINKS)) return this.source(locals)
-    const contents = this.#membrane.look(this.#readLocals, real, undefined)
+    const contents = this.#membrane.journal.step(this.#readLocals, real, undefined)
     if (this.#converted?.contents === contents) return this.#converted.data
     const data = this.#convert(contents)
     const lasts = ownKeys(data).every((key) => !isObject(data[key]) || handleOf(data[key]))

@@ -83,6 +83,14 @@ export class Reads implements Reader {
     if (field) this.#render.refuse(madeAnew(field))
   }
 
+  /** The value of a property, if reading it would simply give that. Otherwise a symbol. */
+  loaded(record: object, field: Field): unknown {
+    const { registry } = this.#render
+    const value =
+      field.type === 'method' ? MISSING : registry.find(record, registry.slot(field, []))
+    return value instanceof Failure ? MISSING : value
+  }
+
   /** Stops the run, unless the value is loaded already or may not be. */
   load(record: object, field: Field): void {
     const { registry } = this.#render

@@ -27,10 +27,11 @@ export class SectionData {
 
 const listed: Shape = {
   ...properties,
-  read: (data) =>
-    Object.getOwnPropertySymbols(data).length > 0
-      ? properties.read(data as Record<string, unknown>)
-      : listProperties(data),
+  read(data) {
+    if (Array.isArray(data)) return data
+    const hasSymbols = Object.getOwnPropertySymbols(data).length > 0
+    return hasSymbols ? properties.read(data as Record<string, unknown>) : listProperties(data)
+  },
 }
 
 /** A snapshot keeps its object alive, and no later run has any use for this run's data. */

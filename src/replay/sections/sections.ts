@@ -64,6 +64,7 @@ export class Sections {
     section.data = this.#lasting.keep(data, isOwnData)
     section.isOwnData = isOwnData
     section.shares = this.#membrane.shares
+    section.twins = this.#membrane.twins.bound
     section.parent = this.current
     section.start = journal.position
     // Within a call, the outside may make new objects when it is called again.
@@ -73,9 +74,35 @@ export class Sections {
     this.current = section
   }
 
+  /** Whether it is worth noting the turns of loops: those that run now have run before. */
+  get isRepeating(): boolean {
+    return this.run > 2 && !this.#journal.isLive
+  }
+
+  /**
+   * A turn begins that sees nothing of the template's but `values` and the template's `data`. Gives
+   * its output if it is finished, and otherwise its section, if it may become so.
+   */
+  enterTurn(loop: object, values: unknown[], data: unknown): Section | string | undefined {
+    const owner = this.#ownerOf(this.current, data)
+    const { time, outside, isInStep } = this.#journal
+    let turn = owner?.turns?.get(time)
+    if (!owner || outside || isInStep || turn?.isOpen) return undefined
+    if (turn?.loop !== loop || !turn.data?.matches(values)) {
+      owner.turns = (owner.turns ?? new Map()).set(time, (turn = new Section(undefined, loop)))
+    }
+    return this.skip(turn, values, true) ?? (this.enter(turn, values, true), turn)
+  }
+
+  /** The template that a turn is in, if its data is still what it began with. */
+  #ownerOf(section: Section | undefined, data: unknown): Section | undefined {
+    while (section?.loop) section = section.parent
+    return section?.data?.matches(data) ? section : undefined
+  }
+
   /** The section has given its output. */
   finish(section: Section, data: unknown, output: string): void {
-    if (!section.isOpen) return
+    if (!section.isOpen || (section.loop && !this.#ownerOf(section, data))) return
     // Data that the caller still holds must be as it was, and have no twin.
     const isLeftAlone =
       section.isOwnData || (section.data?.matches(data) && !this.#membrane.twins.ofInside(data))
@@ -108,22 +135,25 @@ export class Sections {
     if (render.renderer.mayTalk(shares > 0)) return undefined
     let section = this.current
     // On its own, it would lack the twins from before it, which outside code may bring in.
-    while (section && !(section.isApart && this.#firstTwin >= section.start)) {
+    while (section && !(section.runnable && section.isApart && this.#firstTwin >= section.start)) {
       section = section.parent
     }
     if (!section || section === this.#root) return undefined
     const { start, runnable, data, isOwnData } = section
-    return { position: start, run: () => runnable.again(data!.make(), isOwnData) }
+    return { position: start, run: () => runnable!.again(data!.make(), isOwnData) }
   }
 
   /** Notes that `rest` is all that is left of the section, if later runs may skip it. */
   #settle(section: Section, rest: Section['rest']): boolean {
     const { journal, render, shares, unproxied } = this.#membrane
     if (render.renderer.mayTalk(shares !== section.shares) || unproxied.hasChanged) return false
-    if (!section.isApart || section.isTied || journal.stop || !journal.isLive) return false
+    if (!section.isApart || section.isTied || journal.stop) return false
+    if (!section.loop && !journal.isLive) return false
+    if (journal.isLive) this.#membrane.twins.verifySince(section.twins)
     section.rest = rest
-    if (this.#lastTwin >= section.start) section.end = journal.bookmark()
+    if (section.loop || this.#lastTwin >= section.start) section.end = journal.bookmark()
     else journal.dropFrom(section.start)
+    if (!section.end) section.turns = undefined
     return true
   }
 

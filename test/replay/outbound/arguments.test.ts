@@ -15,5 +15,6 @@ describe('what a template hands a helper behaves as under plain Eta', () => {
     '<% const crumb = {}; it.list.push(crumb); for (let i = 0; i < 50; i++) it.url({ i }); crumb.active = true %>',
     '<%= it.same(new (class Box { #n = 4; get n() { return this.#n } })()).n %>',
     '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) it.keep({}); o.n++ %><%= it.show() %>',
+    '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) { const other = {}; it.keep(other) } it.raiseFirst() %><%= o.n %>',
   ])('%s', expectSame)
 })

@@ -1,0 +1,144 @@
+import { types } from 'node:util'
+import { isFieldGetter } from '../../fields/accessors.js'
+import { fieldsOf } from '../../fields/fields.js'
+import { factsOf } from '../../syntax/functions.js'
+import { getterOf, isObject, ownValue, type AnyFunction } from '../../util/values.js'
+import type { Membrane } from '../membrane.js'
+import { isProxy } from './handle.js'
+import { isSame } from '../../data/shapes.js'
+
+/** A shorter list is not worth a table. */
+const LONG = 32
+
+type Test = (row: unknown, index: number) => unknown
+type Cells = Record<PropertyKey, unknown>
+
+/** For each entry of an outside list, a plain row with the few keys that one callback reads. */
+class Table {
+  readonly rows: unknown[] = []
+  /** The keys whose values the registry has. */
+  readonly loaded = new Set<string>()
+  /** For each key, what the entries themselves held. */
+  readonly columns: unknown[][]
+
+  constructor(
+    readonly keys: readonly string[],
+    readonly entries: unknown[],
+  ) {
+    this.columns = keys.map(() => [])
+  }
+
+  isCurrent(list: Cells[]): boolean {
+    if (!isSame(list, this.entries)) return false
+    return this.keys.every((key, k) => holds(list, key, this.columns[k]!, this.loaded.has(key)))
+  }
+}
+
+function holds(list: Cells[], key: string, column: unknown[], isLoaded: boolean): boolean {
+  for (let i = 0; i < list.length; i++) {
+    const now = isLoaded ? ownValue(list[i]!, key) : list[i]![key]
+    if (now !== column[i] && !Object.is(now, column[i])) return false
+  }
+  return true
+}
+
+/** The indexes that decide a method's answer. V8 can inline a callback here, unlike in the method. */
+function search(method: string, rows: unknown[], test: Test): number[] {
+  const found: number[] = []
+  const [wanted, isAll, step] = [
+    method !== 'every',
+    method === 'filter',
+    method.includes('Last') ? -1 : 1,
+  ]
+  for (let i = step > 0 ? 0 : rows.length - 1; i >= 0 && i < rows.length; i += step) {
+    if (Boolean(test(rows[i], i)) === wanted && found.push(i) && !isAll) break
+  }
+  return found
+}
+
+/**
+ * A `filter` in a loop reads a whole list again and again, and even an empty Proxy makes that twelve
+ * times slower. A callback that only reads gets the rows of a table instead, which takes one step.
+ */
+export class Tables {
+  readonly #membrane: Membrane
+  /** For each list and callback. `null` after the first call, which may well be the only one. */
+  readonly #known = new Map<object, Map<readonly string[], Table | null>>()
+  #callback: unknown
+
+  constructor(membrane: Membrane) {
+    this.#membrane = membrane
+  }
+
+  /** Calls a method of lists, such as `filter`. `receiver` is the list's proxy. */
+  call(method: AnyFunction, receiver: unknown, list: object, args: unknown[]): unknown {
+    const membrane = this.#membrane
+    const { journal } = membrane
+    this.#callback = args[0]
+    const use = journal.outside || journal.isInStep ? undefined : journal.step(this.#use, list, 0)
+    if (!use) return Reflect.apply(method, receiver, args)
+    const { time } = journal
+    const { name } = method
+    const { rows, entries } = use.table
+    if (name === 'map') return Reflect.apply(method, rows, args)
+    const found = use.found ?? search(name, rows, args[0] as Test)
+    // If it read nothing else, and can have no effect, later runs need not ask the callback.
+    if (time === journal.time && membrane.render.renderer.isOrdinary) use.found = found
+    if (name === 'filter') return found.map((i) => membrane.toTemplate(entries[i]))
+    if (name === 'some' || name === 'every') return found.length > 0 === (name === 'some')
+    return name.endsWith('Index') ? (found[0] ?? -1) : membrane.toTemplate(entries[found[0]!])
+  }
+
+  readonly #use = (list: object): { table: Table; found?: number[] } | undefined => {
+    const table = this.#find(list)
+    // The cache has to see each read of a loaded value.
+    const isFit = table?.loaded.size === 0 || !this.#membrane.render.helpers.isWatchingReads
+    return table && isFit ? { table, found: undefined } : undefined
+  }
+
+  #find(list: object): Table | undefined {
+    const callback = this.#callback
+    if (!Array.isArray(list) || types.isProxy(list) || list.length < LONG) return undefined
+    if (typeof callback !== 'function' || isProxy(callback)) return undefined
+    const { keysRead: keys, arity, usesThis } = factsOf(callback)
+    if (!keys || arity > 2 || usesThis || Object.getPrototypeOf(list) !== Array.prototype) {
+      return undefined
+    }
+    const tables = this.#known.get(list) ?? new Map<readonly string[], Table | null>()
+    const last = tables.get(keys)
+    if (last?.isCurrent(list)) return last
+    const table = last === undefined ? undefined : this.#create(list, keys)
+    this.#known.set(list, tables.set(keys, table ?? null))
+    return table
+  }
+
+  /** Gives up at whatever would run code, load, or be another object in the next run. */
+  #create(list: unknown[], keys: readonly string[]): Table | undefined {
+    const membrane = this.#membrane
+    const table = new Table(keys, list.slice())
+    for (const entry of list as Cells[]) {
+      if (entry === undefined || entry === null || typeof entry === 'function') return undefined
+      if (typeof entry !== 'object') {
+        table.rows.push(entry)
+        keys.forEach((key, k) => table.columns[k]!.push(entry[key]))
+        continue
+      }
+      if (types.isProxy(entry) || !isProxy(membrane.toTemplate(entry))) return undefined
+      const row: Cells = {}
+      for (const [k, key] of keys.entries()) {
+        const field = fieldsOf(entry)?.get(key)
+        const getter = getterOf(entry, key)
+        if (getter && !(field && isFieldGetter(getter))) return undefined
+        const own = field ? ownValue(entry, key) : entry[key]
+        const value = field && own === undefined ? membrane.render.reads.loaded(entry, field) : own
+        if (field) table.loaded.add(key)
+        if (typeof value === 'function' || typeof value === 'symbol') return undefined
+        row[key] = membrane.toTemplate(value)
+        if (row[key] !== value && !isProxy(row[key])) return undefined
+        table.columns[k]!.push(own)
+      }
+      table.rows.push(row)
+    }
+    return table
+  }
+}

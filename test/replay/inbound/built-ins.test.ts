@@ -1,0 +1,148 @@
+import { execFile } from 'node:child_process'
+import { promisify } from 'node:util'
+import { createViews, definePreludeMethod, LimitError } from 'eta-prelude'
+import { describe, expect, it } from 'vitest'
+import { AFTER, BEFORE, eachPost, useOracle } from '../../support/oracle.js'
+import { etaWith, failureOf, render } from '../../support/views.js'
+
+const { expectPlain, lazy } = useOracle()
+
+class Day extends Date {
+  shown = 0
+  show() {
+    return ++this.shown
+  }
+}
+class SecretDay extends Date {
+  #shown = 0
+  show() {
+    return ++this.#shown
+  }
+}
+
+function locals(posts) {
+  return {
+    locale: new Intl.Locale('de-DE'),
+    money: new Intl.NumberFormat('de-DE'),
+    day: Object.assign(new Date(0), { uses: 0 }),
+    bare: new Date(0),
+    special: new Day(0),
+    secret: new SecretDay(0),
+    note: (day) => void day.uses++,
+    test: (pattern, text) => pattern.test(text),
+    join: (items) => [...items].join(),
+    names: (items) => Array.from(items, (post) => post.author.name).join(),
+    next: (post) => post.author.name,
+    pager: { next: () => posts[1].author.name },
+  }
+}
+
+describe('built-in objects behave as under plain Eta', () => {
+  it.each([
+    ['', '(1234.5).toLocaleString(it.locale) + post.author.name'],
+    [
+      '',
+      'new Intl.NumberFormat(it.locale).format(1234.5) + new Date(0).toLocaleDateString([it.locale])',
+    ],
+    ['', 'it.money.format(post.author.id * 1234.5) + it.locale.region'],
+    ['it.day.uses++', 'it.day.uses + post.author.name'],
+    ['it.note(it.day)', 'it.day.uses + post.author.name'],
+    ['it.bare.n = (it.bare.n ?? 0) + 1', 'it.bare.n + post.author.name'],
+    ['', 'it.special.show() + post.author.name + it.special.getTime()'],
+    ['', 'it.secret.show() + post.author.name + it.secret.getTime()'],
+    ['', 'it.test(/post/g, post.title) + post.author.name'],
+    ['const r = /t/g', '[it.test(r, post.title), r.lastIndex, post.author.id, it.test(r, "t")]'],
+    ['', 'it.join(new Map([[post.id, 1], [post.author.name, 2]]).keys())'],
+    [
+      'const rest = [1, 2, 3].values(); rest.next()',
+      'it.join(rest) + post.author.id + rest.next().done',
+    ],
+    ['function* both() { yield post.id; yield post.author.name }', 'it.join(both())'],
+    ['', 'it.names(new Set([post]).values())'],
+    ['', 'it.next(post)'],
+    ['', 'it.pager.next()'],
+  ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), { locals }))
+})
+
+it('a prelude method may be named next', async () => {
+  class Item {}
+  definePreludeMethod(Item, 'next', () => () => 'two')
+  expect(await render('<%= it.item.next() %>', { item: new Item() })).toBe('two')
+})
+
+it('a hand-written iterator that a miss interrupts is refused', async () => {
+  const names = (posts) => ({
+    [Symbol.iterator]() {
+      let i = 0
+      return { next: () => ({ done: i >= posts.length, value: posts[i++]?.author.name }) }
+    },
+  })
+  const setup = { locals: (posts) => ({ names: names(posts) }) }
+  await expect(lazy('<%= [...it.names] %>', setup)).rejects.toThrow(/iterator.*preload/)
+})
+
+describe('a class that is both a global and a local', () => {
+  const withClass = (make) => {
+    let type
+    return { globals: () => ({ Ids: (type = make()) }), locals: () => ({ Ids: type }) }
+  }
+
+  it('changes its static state once', () =>
+    expectPlain(
+      eachPost('', 'it.Ids.make() + post.author.name'),
+      withClass(
+        () =>
+          class Ids {
+            static #last = 0
+            static make() {
+              return ++this.#last
+            }
+          },
+      ),
+    ))
+
+  it('is one object', () =>
+    expectPlain(
+      '<%= it.Ids === Ids %>',
+      withClass(() => class Ids {}),
+    ))
+})
+
+it('slow helpers meet the timeout', async () => {
+  let calls = 0
+  const slow = () => (calls++, Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50))
+  const source = '<% for (let i = 0; i < 20; i++) it.slow() %>'
+  const error = await failureOf(render(source, { slow }, { timeout: 100 }))
+  expect(error).toBeInstanceOf(LimitError)
+  expect(error.message).toMatch(/timeout \(100\) while its own code and helpers ran/)
+  expect(calls).toBeLessThan(4)
+})
+
+it('withPrelude says what an async generator is', () =>
+  expect(
+    lazy(`${BEFORE}<% withPrelude(it.rows) %>${AFTER}`, {
+      locals: () => ({ rows: (async function* () {})() }),
+    }),
+  ).rejects.toThrow('but got an instance of AsyncGenerator.'))
+
+it.each([{ debug: true }, { useWith: true }])(
+  'a text may say "await", under %j',
+  async (config) => {
+    // Eta 4.6.0 declares its async functions within the template's own block.
+    const eta = etaWith({}, config)
+    const { compileBody } = eta
+    const declared = 'async function captureAsync(fn){await fn()}\n'
+    eta.compileBody = (parts) => declared + compileBody.call(eta, parts)
+    expect(await createViews(eta).renderString('We await <%= it.a %>', { a: 1 })).toBe('We await 1')
+  },
+)
+
+it.each([
+  ['frozen', ['--frozen-intrinsics']],
+  ['timers', []],
+])('a page renders, and leaves the globals as they were: %s', async (scenario, flags) => {
+  const args = ['--no-warnings', ...flags, 'test/support/intrinsics.js', scenario]
+  expect((await promisify(execFile)(process.execPath, args)).stdout).toBe(
+    'true 7 {"a":1}\ntrue\ntrue\n',
+  )
+})

@@ -1,0 +1,214 @@
+import { createViews, definePrelude, definePreludeMethod, preload } from 'eta-prelude'
+import { describe, expect, it } from 'vitest'
+import { range } from '../../support/blog.js'
+import { AFTER, BEFORE, eachPost, useOracle } from '../../support/oracle.js'
+import { etaWith, render } from '../../support/views.js'
+
+const { expectPlain, lazy } = useOracle()
+
+function locals(posts) {
+  const state = { n: 0, ticks: 0 }
+  const events = range(60).map((id) => ({
+    id,
+    day: id % 7,
+    title: `event${id}`,
+    at: new Date(2024, 0, id),
+    post: posts[id % posts.length],
+  }))
+  return {
+    state,
+    events,
+    ids: range(40),
+    clocks: range(40).map(() => ({
+      get tick() {
+        return ++state.ticks
+      },
+    })),
+    chart: {
+      points: range(50).map((x) => ({ x, at: new Date(x), label: `"$&<${x}`, none: undefined })),
+    },
+    odd: {
+      post: posts[0],
+      get n() {
+        return ++state.n
+      },
+      get by() {
+        return posts[0].author.name
+      },
+    },
+    bump: () => void state.n++,
+    move: (id) => void events[id % 60].day++,
+    wrap: (body) => body(),
+  }
+}
+const setup = {
+  locals,
+  partials: {
+    '@sum': '<% let n = 0; for (let i = 0; i < 40; i++) n += it.state.n; it.bump() %><%= n %>',
+  },
+}
+const OFTEN = 'let sum = 0; for (let i = 0; i < 40; i++) sum += it.state.n;'
+
+describe('a value that is read over and over is the one of its time', () => {
+  it.each([
+    [`${OFTEN} it.bump()`, 'sum + it.state.n + post.author.name'],
+    [`${OFTEN} it.state.n += post.id % 3; if (post.id === 4) post.tags`, 'sum + it.state.n'],
+    [`${OFTEN} delete it.state.n; sum += "n" in it.state; it.state.n = post.id`, 'sum'],
+    [
+      `${OFTEN} it.wrap(() => { it.bump(); sum += it.state.n + post.author.id })`,
+      'sum + it.state.n',
+    ],
+    ['', 'it.state.n + include("@sum", { ...it }) + it.state.n + post.author.name'],
+    [
+      'let sum = 0; for (let i = 0; i < 40; i++) sum += post.author.id; post.author = { id: 9 }',
+      'sum + post.author.id',
+    ],
+    [
+      'let sum = 0; for (let i = 0; i < 40; i++) sum += it.clocks[0].tick',
+      'sum + post.author.name',
+    ],
+  ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), setup))
+
+  it('also if a global changes it', () => {
+    let counter
+    return expectPlain(
+      '<% const start = it.counter.n; let sum = 0; for (let i = 0; i < 99; i++) { sum += it.counter.n - start; if (i % 50 === 40) bump() } %><%= sum + it.posts[0].author.name %>',
+      {
+        globals: () => ({ bump: () => counter.n++ }),
+        locals: () => ({ counter: (counter = { n: 0 }) }),
+      },
+    )
+  })
+})
+
+describe('a list that is searched in a loop', () => {
+  it.each([
+    ['', 'it.events.filter((e) => e.day === post.id % 7).map((e) => e.title)'],
+    ['it.move(post.id)', 'it.events.filter(({ day }) => day === 3).length + post.author.name'],
+    ['it.events[post.id % 60].day = 9', 'it.events.findLastIndex((e) => e.day === 9)'],
+    ['it.events.push(it.events.shift())', 'it.events.find((e) => e.day === 1).id'],
+    [
+      'const own = { day: 1 }; it.events.push(own); own.day = 2',
+      'it.events.findLast((e) => e.day === 2) === own',
+    ],
+    [
+      '',
+      'it.events.filter((e) => e.post === post).length + (it.events.find((e) => e.id === 1) === it.events[0])',
+    ],
+    ['', 'it.events.filter((e) => e.post.author.id === post.author.id).length'],
+    ['', 'it.events.map((e, i) => e.at.getDate() + i + e.title.slice(5))[post.id % 60]'],
+    ['', 'it.posts.filter((other) => other.author.id === post.id).length'],
+    ['post.author = post.comments[0].author', 'it.posts.some((other) => other.author.id === 1)'],
+    ['', 'it.ids.filter((id) => id > post.id).length + it.ids.every((id) => id.toFixed(0) > 0)'],
+    ['', 'it.clocks.filter((clock) => clock.tick % 3 === 0).length + post.author.name'],
+    ['', 'String(it.events.find((e) => e.none))'],
+  ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), setup))
+
+  it('loads nothing that its callback does not reach', async () => {
+    const source = eachPost('', 'it.posts.some((other) => other.id < 0 && other.author)')
+    expect((await lazy(source, setup, 300)).tables).toEqual([])
+  })
+})
+
+it.each([
+  'JSON.stringify(it.chart)',
+  'JSON.stringify(it.chart, null, 2)',
+  'JSON.stringify({ a: it.chart, b: [it.ids, it.state], toString: 1 })',
+  'JSON.stringify({ a: it.chart }, null, "\\t")',
+  'JSON.stringify(it.chart, ["points", "x"]) + JSON.stringify(it.ids, (key, value) => value)',
+  'JSON.stringify(it.state) + it.bump() + JSON.stringify(it.state)',
+  'JSON.stringify({ ...it.odd, post: 1 }) + JSON.stringify([it.odd.by, it.bump])',
+  'JSON.stringify(it.clocks)',
+])('%s is as under plain Eta', (value) => expectPlain(`<%~ ${value} %>`, setup))
+
+describe('the turns of a loop that run again', () => {
+  const MISSES =
+    '<%= it.posts[0].author.id + it.posts[0].tags.length + it.posts[0].comments.length %>'
+  const more = () => {
+    const state = { kept: [], calls: 0 }
+    return {
+      state,
+      id: () => ++state.calls,
+      keep: (value) => state.kept.push(value),
+      first: () => state.kept[0],
+    }
+  }
+  const partials = {
+    '@widget': '<%= it.opts.name + it.id() %>',
+    '@own':
+      '<% it.n = 0; for (const post of it.posts) { %><%= it.n++ %><% } %><%= it.n %>' + MISSES,
+  }
+  it.each([
+    eachPost('', 'it.id() + post.title'),
+    '<% it.posts.forEach((post, i) => { if (i % 2) return %><%= i + it.id() %><% }) %>',
+    '<% a: for (let i = 0; i < 9; i++) { %>(<% for (const post of it.posts) { %><%= i %><% if (post.id > i) continue a } %>)<% } %>',
+    `<% let n = 0 %>${eachPost('n += post.id', 'n')}<%= n %>`,
+    `<% const seen = [] %>${eachPost('seen.push(post.id)', '1')}<%= seen %>`,
+    `<% let n = 0; const next = () => ++n %>${eachPost('', 'next()')}<%= n %>`,
+    `${eachPost('var last = post.id', '1')}<%= last %>`,
+    `${eachPost('const row = { n: post.id }; it.keep(row)', 'row.n')}${MISSES}<%= ++it.first().n %>`,
+    `<% try { %>${eachPost('%>a<% if (post.id > 3) throw 1', 'post.id')}<% } catch {} %>`,
+    eachPost('', 'include("@widget", { ...it, opts: { name: post.title } })'),
+    '<%~ include("@own", { ...it }) %>',
+  ])('%s', (part) => expectPlain(part + MISSES, { locals: more, partials }))
+
+  it('are skipped', async () => {
+    class Row {}
+    definePreludeMethod(
+      Row,
+      'rank',
+      (_, { args }) =>
+        () =>
+          args[0],
+    )
+    // A hidden global, like a built-in, does not keep anything from being skipped.
+    let turns = 0
+    Object.defineProperty(globalThis, 'countTurn', { value: () => turns++, configurable: true })
+    const source = '<% it.rows.forEach((row, i) => { countTurn() %><%= row.rank(i) %>,<% }) %>'
+    const html = await render(
+      source,
+      { rows: range(100).map(() => new Row()) },
+      { onNPlusOne: 'ignore' },
+    )
+    delete globalThis.countTurn
+    expect(html).toBe(`${range(100).map((n) => n - 1)},`)
+    expect(turns).toBeLessThan(300)
+  })
+})
+
+it.each([{}, { strict: true }])('preload in each row loads once, under %j', async (options) => {
+  const code = 'preload([post], "author.posts.comments"); preload(it.posts, ["tags"])'
+  const source = eachPost(code, 'post.author.posts[0].comments.length + post.tags.length')
+  const { html, tables } = await lazy(
+    (options.strict ? '' : BEFORE) + source + AFTER,
+    { options },
+    300,
+  )
+  expect(html).toContain('4;5;3;'.repeat(100))
+  expect(tables.length).toBeLessThanOrEqual(7)
+})
+
+describe('a local that begins with much else than records', () => {
+  const batches = []
+  class Item {
+    price
+  }
+  definePrelude(Item, 'price', (items) => (batches.push(items.length), () => 2))
+  const texts = () => Object.fromEntries(range(1_500).map((n) => [`key${n}`, `Text ${n}`]))
+  const views = createViews(etaWith({}))
+  const total = ({ rows }) => rows.reduce((sum, { item }) => sum + item.price, 0)
+
+  it.each([
+    '<% let n = 0; for (const { item } of it.site.rows) n += item.price %><%= n %>',
+    '<% let n = 0; for (const key in it.site) if (key.startsWith("item")) n += it.site[key].price %><%= n %>',
+    '<%= it.total(it.site) %>',
+  ])('takes one batch for those that it gets later: %s', async (source) => {
+    const site = texts()
+    expect(await views.renderString('<%= it.site.key1 %>', { site })).toBe('Text 1')
+    site.rows = range(20).map((n) => ({ item: (site[`item${n}`] = new Item()) }))
+    batches.length = 0
+    expect(await views.renderString(source, { site, total })).toBe('40')
+    await preload(site, 'price')
+    expect(batches).toEqual([20, 20])
+  })
+})
