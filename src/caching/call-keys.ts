@@ -5,7 +5,7 @@ import type { CoreRegistry } from '../batching/registry.js'
 import { Failure } from '../batching/results.js'
 import { findRecords } from '../batching/search.js'
 import { fieldsOf } from '../fields/fields.js'
-import { KeyText, type RealOf } from './key-text.js'
+import { Spelled, type RealOf } from './spelled.js'
 
 /** What one call of `renderCollection` asks to have cached. Templates are given by their ids. */
 export interface CacheCall {
@@ -32,7 +32,7 @@ export interface Keyed {
   /** None if a batch of `by` failed. */
   readonly key: string | undefined
   /** The item, and what `by` loaded for it. */
-  readonly contents: KeyText
+  readonly contents: Spelled
 }
 
 export function digest(text: string): string {
@@ -41,7 +41,7 @@ export function digest(text: string): string {
 
 /** Makes the keys of one call. */
 export class CallKeys {
-  readonly locals: KeyText
+  readonly locals: Spelled
   /** The hash of all that its items have in common. */
   readonly common: string
   readonly #registry: CoreRegistry
@@ -63,7 +63,7 @@ export class CallKeys {
   /** The values of `by` must be loaded. */
   of(item: CacheItem): Keyed {
     const { contents, isWhole } = this.spell(item)
-    const text = `${this.common}${item.partial}${JSON.stringify(item.as)}${contents.text}`
+    const text = `${this.common}${item.partial}${item.as.length}"${item.as}${contents.text}`
     return { item, key: isWhole ? digest(text) : undefined, contents }
   }
 
@@ -71,17 +71,18 @@ export class CallKeys {
   rootsOf({ value, as }: CacheItem): object[] {
     const real = this.#realOf(value)
     if (typeof real === 'object' && real && fieldsOf(real)) return [real]
-    return new KeyText(this.#realOf, 'refused').add(real, as).roots
+    return new Spelled(this.#realOf, 'refused').add(real, as).roots
   }
 
-  spellLocals(locals: object): KeyText {
-    return new KeyText(this.#realOf, 'by name').add(locals, 'locals')
+  spellLocals(locals: object): Spelled {
+    return new Spelled(this.#realOf, 'by name').add(locals, 'locals')
   }
 
-  spell({ value, as }: CacheItem): { contents: KeyText; isWhole: boolean } {
-    const contents = new KeyText(this.#realOf, 'refused').add(value, as)
-    const roots = contents.roots.slice()
+  spell({ value, as }: CacheItem): { contents: Spelled; isWhole: boolean } {
+    const contents = new Spelled(this.#realOf, 'refused').add(value, as)
     let isWhole = true
+    if (this.call.by.length === 0) return { contents, isWhole }
+    const roots = contents.roots.slice()
     for (const { names } of this.call.by) {
       let records = roots
       for (const name of names) {

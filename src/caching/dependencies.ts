@@ -1,4 +1,4 @@
-import type { Inclusion, Stored } from './store.js'
+import type { Inclusion, Stored } from './entry-format.js'
 
 /** What a cached partial's HTML depends on beside its key. The partial around it depends on that too. */
 export class Dependencies {
@@ -37,7 +37,7 @@ export class Dependencies {
   }
 
   /** It holds the HTML of a hit. */
-  embed({ inclusions, absent, expires }: Stored): void {
+  embed({ conditions: { inclusions, absent }, expires }: Stored): void {
     for (const inclusion of inclusions) this.include(inclusion)
     for (const name of absent) this.lack(name)
     this.expireBy(expires)
@@ -46,6 +46,7 @@ export class Dependencies {
   toStored(html: string): Stored | undefined {
     if (this.#isSpoiled) return undefined
     const inclusions = [...(this.#inclusions?.values() ?? [])]
-    return { html, expires: this.#expires, inclusions, absent: [...(this.#absent ?? [])] }
+    const conditions = { inclusions, absent: [...(this.#absent ?? [])] }
+    return { html, expires: this.#expires, conditions }
   }
 }

@@ -3,8 +3,9 @@ import { advance, loadPaths } from '../batching/paths.js'
 import type { CoreRegistry } from '../batching/registry.js'
 import { fieldsOf } from '../fields/fields.js'
 import type { CacheItem, CallKeys, Keyed } from './call-keys.js'
-import { Unkeyable } from './key-text.js'
-import type { Stored, StoreSession } from './store.js'
+import { Unkeyable } from './spelled.js'
+import type { Conditions, Stored } from './entry-format.js'
+import type { StoreSession } from './store.js'
 
 /** After this many calls at one site with locals of their own, a call looks up its own list alone. */
 const MAX_VARIANTS = 5
@@ -20,25 +21,28 @@ export interface Found extends Keyed {
 export class Variant {
   /** The collections of which only a slice was looked up so far. */
   readonly sliced = new Set<object>()
-  readonly #found = new Map<unknown, Found>()
+  readonly #lists: Found[][] = []
+  readonly #peers: Found[][] = []
   #spared: Set<object> | undefined
 
-  note(found: Found): void {
-    this.#found.set(found.contents.roots[0], found)
+  note(list: Found[], peers: Found[]): void {
+    this.#lists.push(list)
+    this.#peers.push(peers)
     this.#spared = undefined
-  }
-
-  has(record: object): boolean {
-    return this.#found.has(record)
   }
 
   /** Whether the record belongs to hits alone, so that no batch of a miss needs it. */
   spares(record: object): boolean {
     if (!this.#spared) {
-      const all = [...this.#found.values()]
-      const spared = new Set(all.flatMap(({ hit, contents }) => (hit ? contents.records : [])))
-      for (const { hit, contents } of all) if (!hit) contents.records.forEach(spared.delete, spared)
-      this.#spared = spared
+      // A peer was looked up under each partial that may turn out to be its own. One hit is enough.
+      const peers = this.#peers.flat().sort((a, b) => Number(!!a.hit) - Number(!!b.hit))
+      const latest = new Map<unknown, Found>()
+      for (const one of peers.concat(this.#lists.flat())) latest.set(one.contents.roots[0], one)
+      const spared = (this.#spared = new Set<object>())
+      for (const { hit, contents } of latest.values()) if (hit) contents.records.forEach(spared.add, spared)
+      for (const { hit, contents } of latest.values()) {
+        if (!hit) contents.records.forEach(spared.delete, spared)
+      }
     }
     return this.#spared.has(record)
   }
@@ -59,7 +63,7 @@ export class LookUp {
   *find(
     keys: CallKeys,
     request: BatchRequest,
-    holds: (stored: Stored) => boolean,
+    holds: (conditions: Conditions) => boolean,
   ): Waiting<{ variant: Variant; found: Found[] }> {
     const { items, site } = keys.call
     const variants = this.#sites.get(site) ?? new Map<string, Variant>()
@@ -81,17 +85,16 @@ export class LookUp {
     }
 
     const now = Date.now()
+    const verdicts = new Map<Conditions, boolean>()
+    const isTrue = (conditions: Conditions): boolean =>
+      verdicts.get(conditions) ?? verdicts.set(conditions, holds(conditions)).get(conditions)!
     const judge = ({ item, key, contents }: Keyed): Found => {
       const stored = key === undefined ? undefined : this.#session.get(key)
-      const hit = stored && stored.expires > now && holds(stored) ? stored : undefined
+      const hit = stored && stored.expires > now && isTrue(stored.conditions) ? stored : undefined
       return { item, key, contents, hit }
     }
-    // A peer is looked up under each partial that may turn out to be its own.
-    for (const peer of others.map(judge)) {
-      if (peer.hit || !variant.has(peer.item.value as object)) variant.note(peer)
-    }
     const found = own.map(judge)
-    for (const one of found) variant.note(one)
+    variant.note(found, others.map(judge))
     return { variant, found }
   }
 
@@ -108,24 +111,23 @@ export class LookUp {
   /** The records that would load together with these, as items of the same partials. */
   #peersOf(own: Keyed[], { sliced }: Variant): CacheItem[] {
     const { collections, entries } = this.#registry
-    const listed = new Set(own.map(({ contents }) => contents.roots[0]))
-    const samples = new Map<string, CacheItem>()
     const peers = new Set<object>()
-    const kinds = new Set<unknown>()
     const lists = new Set<object>()
-    for (const { item, contents } of own) {
-      const [record] = contents.roots
-      if (!record) continue
-      samples.set(item.partial, item)
-      kinds.add(record.constructor)
-      const entry = entries.of(record)
-      const list = entry.slice ?? collections.homeOf(entry)
-      if (lists.has(list)) continue
+    for (const { contents } of own) {
+      const entry = contents.roots[0] && entries.of(contents.roots[0])
+      const list = entry && (entry.slice ?? collections.homeOf(entry))
+      if (!list || lists.has(list)) continue
       lists.add(list)
       for (const members of collections.peersOf(entry, sliced)) {
-        for (const { object } of members) if (!listed.has(object)) peers.add(object)
+        // The slice of a longer list is that list.
+        if (members === entry.slice && own.length > 1) continue
+        for (const { object } of members) peers.add(object)
       }
     }
+    if (peers.size === 0) return []
+    for (const { contents } of own) peers.delete(contents.roots[0]!)
+    const kinds = new Set(own.map(({ contents }) => contents.roots[0]?.constructor))
+    const samples = new Map(own.map(({ item }) => [item.partial, item]))
     return [...peers]
       .filter((value) => kinds.has(value.constructor))
       .flatMap((value) => [...samples.values()].map(({ partial, as }) => ({ value, partial, as })))

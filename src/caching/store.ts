@@ -2,27 +2,14 @@ import { LRUCache } from 'lru-cache'
 import type { CacheStore } from '../batching/settings.js'
 import { describe, messageOf } from '../diagnostics/errors.js'
 import { isThenable } from '../util/values.js'
+import { decode, encode, type Conditions, type Stored } from './entry-format.js'
 
-/** Raise it whenever an entry or a key comes to mean something else. */
-const FORMAT = 1
 /** How long a render waits for the store, in milliseconds. */
 const PATIENCE = 500
 const WARN_EVERY = 60_000
 const MEMORY_BYTES = 64 * 2 ** 20
 /** What the memory store spends on an entry beside its text, with room to spare. */
 const ENTRY_BYTES = 200
-
-/** The template with the id `from` included `name`, and got the one with the id `found`. */
-export type Inclusion = readonly [from: string, name: string, found: string]
-
-/** A partial's HTML, and the conditions under which it holds. */
-export interface Stored {
-  readonly html: string
-  readonly expires: number
-  readonly inclusions: readonly Inclusion[]
-  /** The names that it read and did not have. */
-  readonly absent: readonly string[]
-}
 
 /** The default store. The entries that were used longest ago make room. */
 export function createMemoryStore(): CacheStore {
@@ -40,6 +27,7 @@ export function createMemoryStore(): CacheStore {
 export class StoreSession {
   readonly #store: CacheStore
   readonly #answers = new Map<string, Stored | undefined>()
+  readonly #conditions = new Map<string, Conditions | undefined>()
   readonly #writes = new Map<string, Stored>()
   /** A render waits for a broken store only once. */
   #isDown = false
@@ -76,11 +64,9 @@ export class StoreSession {
   async flush(): Promise<void> {
     const now = Date.now()
     const entries = []
-    for (const [key, { expires, inclusions, absent, html }] of this.#writes) {
-      if (expires <= now) continue
-      // With its key in it, an entry cannot pass for another if the store mixes them up.
-      const value = JSON.stringify([FORMAT, key, expires, inclusions, absent, html])
-      entries.push({ key, value, ttl: Math.ceil(expires - now) })
+    for (const [key, stored] of this.#writes) {
+      const ttl = Math.ceil(stored.expires - now)
+      if (ttl > 0) entries.push({ key, value: encode(key, stored), ttl })
     }
     if (entries.length === 0) return
     try {
@@ -115,38 +101,15 @@ export class StoreSession {
 
   #decode(key: string, value: unknown): Stored | undefined {
     if (value === undefined || value === null) return undefined
-    const [format, ownKey, expires, inclusions, absent, html] = parseList(value)
-    if (typeof format === 'number' && format !== FORMAT) return undefined
-    const isWhole =
-      format === FORMAT &&
-      ownKey === key &&
-      typeof expires === 'number' &&
-      typeof html === 'string' &&
-      isTexts(absent) &&
-      Array.isArray(inclusions) &&
-      inclusions.every((inclusion) => isTexts(inclusion) && inclusion.length === 3)
-    if (isWhole) return { html, expires, inclusions: inclusions as Inclusion[], absent }
-    warn(this.#store, 'gave junk', 'a value is not what was stored under its key')
-    return undefined
+    const stored = decode(key, value, this.#conditions)
+    if (stored === 'junk') warn(this.#store, 'gave junk', 'not what was stored under the key')
+    return typeof stored === 'object' ? stored : undefined
   }
 
   #giveUp(error: unknown): void {
     this.#isDown = true
     warn(this.#store, 'could not be read', messageOf(error))
   }
-}
-
-function parseList(value: unknown): unknown[] {
-  try {
-    const parsed: unknown = typeof value === 'string' && JSON.parse(value)
-    return Array.isArray(parsed) ? parsed : []
-  } catch {
-    return []
-  }
-}
-
-function isTexts(value: unknown): value is string[] {
-  return Array.isArray(value) && value.every((item) => typeof item === 'string')
 }
 
 const warnedAt = new WeakMap<CacheStore, Map<string, number>>()

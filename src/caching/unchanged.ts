@@ -1,4 +1,5 @@
-import { Unkeyable } from './key-text.js'
+import { isSame } from '../data/shapes.js'
+import { Unkeyable } from './spelled.js'
 
 /**
  * Watches what a key was made of. A change within a run is the partial's doing. One between two
@@ -7,13 +8,13 @@ import { Unkeyable } from './key-text.js'
 export class Unchanged {
   /** Whether other code has changed it since the key was made. */
   isOutdated = false
-  readonly #spell: () => string
-  #text: string | undefined
+  readonly #spell: () => unknown[]
+  #words: unknown[]
   #run: number
 
-  constructor(spell: () => string, text: string, run: number) {
+  constructor(spell: () => unknown[], words: unknown[], run: number) {
     this.#spell = spell
-    this.#text = text
+    this.#words = words
     this.#run = run
   }
 
@@ -21,21 +22,21 @@ export class Unchanged {
   resume(run: number): void {
     if (run === this.#run) return
     this.#run = run
-    const text = this.#read()
-    this.isOutdated ||= text !== this.#text
-    this.#text = text
+    const words = this.#read()
+    this.isOutdated ||= !isSame(words, this.#words)
+    this.#words = words
   }
 
   /** Whether it has changed since `resume`. */
   get isWritten(): boolean {
-    return this.#read() !== this.#text
+    return !isSame(this.#read(), this.#words)
   }
 
-  #read(): string | undefined {
+  #read(): unknown[] {
     try {
       return this.#spell()
     } catch (error) {
-      if (error instanceof Unkeyable) return undefined
+      if (error instanceof Unkeyable) return []
       throw error
     }
   }

@@ -3,7 +3,7 @@ import type { CacheStore } from '../batching/settings.js'
 import { problemWithRecords } from '../caching/audience.js'
 import { CallKeys } from '../caching/call-keys.js'
 import { Dependencies } from '../caching/dependencies.js'
-import { Unkeyable } from '../caching/key-text.js'
+import { Unkeyable } from '../caching/spelled.js'
 import { LookUp, type Found, type Waiting } from '../caching/look-up.js'
 import { StoreSession } from '../caching/store.js'
 import { Unchanged } from '../caching/unchanged.js'
@@ -125,18 +125,17 @@ export class PageCache {
       ({ absent, inclusions }) =>
         !absent.some(callerHas) && areCurrent(inclusions, known, this.#templates),
     )
-    for (const { records } of [keys.locals, ...found.map(({ contents }) => contents)]) {
-      const problem = problemWithRecords(audience, records)
-      if (problem) replay.helpers.misuse('renderCollection', problem)
-    }
+    let problem = problemWithRecords(audience, keys.locals.records)
+    for (const { contents } of found) problem ??= problemWithRecords(audience, contents.records)
+    if (problem) replay.helpers.misuse('renderCollection', problem)
 
     const list: CachedList = {
       replay,
       callerHas,
       spares: (record) => !verifyCache && (variant.spares(record) || !!outer?.list.spares(record)),
       locals: new Unchanged(
-        () => keys.spellLocals(turn.call.locals).text,
-        keys.locals.text,
+        () => keys.spellLocals(turn.call.locals).words,
+        keys.locals.words,
         keyedIn,
       ),
       isDone: false,
@@ -149,8 +148,8 @@ export class PageCache {
       if (one.hit && !verifyCache) return { found: one, name, partial: undefined }
       const dependencies = new Dependencies(outer?.dependencies, expires)
       if (one.key === undefined) dependencies.spoil()
-      const spell = (): string => keys.spell(turn.call.rows[i]!).contents.text
-      const record = new Unchanged(spell, one.contents.text, keyedIn)
+      const spell = (): unknown[] => keys.spell(turn.call.rows[i]!).contents.words
+      const record = new Unchanged(spell, one.contents.words, keyedIn)
       return { found: one, name, partial: new CachedPartial(list, dependencies, name, record) }
     })
     return { list, rows: planned }

@@ -1,5 +1,5 @@
 import { digest } from '../caching/call-keys.js'
-import type { Inclusion } from '../caching/store.js'
+import type { Inclusion } from '../caching/entry-format.js'
 import type { Prepared } from './compile/prepare.js'
 import type { Template, Templates } from './templates.js'
 

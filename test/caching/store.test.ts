@@ -58,7 +58,7 @@ it('takes an entry of another format version for a miss', async () => {
   const blog = await cachedBlog(undefined, { cacheStore })
   const cold = await blog.page()
   const [[key, value]] = cacheStore.entries
-  cacheStore.entries.set(key, value.replace(/^\[1,/, '[2,'))
+  cacheStore.entries.set(key, value.replace(/^1 /, '2 '))
   expect(await blog.page()).toBe(cold)
   expect([blog.served(), warnings]).toEqual([[[5, 1]], []])
 })
