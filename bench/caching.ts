@@ -25,6 +25,9 @@ const MEGABYTES = 64
 
 const folder = fileURLToPath(new URL('views', import.meta.url))
 
+/** The latest report of the way with one post in ten changed. */
+let lastTenth: Report | undefined
+
 /** The helper page with `renderCollection`. A cached post has no index, so its id says if it is odd. */
 function createEta(): Eta {
   const eta = new Eta({ views: folder, cache: true })
@@ -79,8 +82,6 @@ function createCachedWays(library: Library, { db }: Database, redis?: Keyv): Rec
     [BY_HAND]: byHand,
   }
 }
-
-let lastTenth: Report | undefined
 
 /** How much of the heap the default store holds after many more records than fit. */
 async function weighStore(library: Library, Post: RowClass): Promise<number> {

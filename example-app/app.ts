@@ -25,6 +25,8 @@ export function createApp({ debug }: { debug: boolean }): Express {
     views.middleware((_req, res: Response) => ({
       context: { user: res.locals.user },
       scope: hideDrafts,
+      // The scope differs for each user, so no two of them share a cached partial.
+      audience: String(res.locals.user.id),
     })),
   )
   app.use(express.urlencoded())

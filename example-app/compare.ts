@@ -24,7 +24,7 @@ async function loadOneByOne(posts: Post[], trx: Transaction): Promise<void> {
   }
 }
 
-/** Renders the feed in a transaction of its own, so that only its queries are counted. */
+/** Renders the feed without its cache, and in a transaction of its own, so that only its queries are counted. */
 export function measureFeed(
   views: Views,
   user: User,

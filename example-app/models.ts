@@ -36,6 +36,7 @@ export class Post extends Model {
   declare commentCount: number
   declare featuredComments: Comment[]
   declare latestComments: Comment[]
+  declare latestCommenters: string[]
   declare threads: Comment[]
   declare editableBy: (user: User) => boolean
 

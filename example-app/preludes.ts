@@ -1,4 +1,12 @@
-import { count, definePrelude, definePreludeMethod, groupBy, paginated, related } from 'eta-prelude'
+import {
+  computed,
+  count,
+  definePrelude,
+  definePreludeMethod,
+  groupBy,
+  paginated,
+  related,
+} from 'eta-prelude'
 import { Comment, Post, User } from './models.js'
 
 // A batch function gets all the posts of a page at once, and may call anything.
@@ -29,6 +37,13 @@ definePrelude(
   Post,
   'threads',
   related('comments', (q) => q.whereNull('parentId').orderBy('id')),
+)
+
+// One prelude builds on another with plain reads. Each step is one batch for all the posts.
+definePrelude(
+  Post,
+  'latestCommenters',
+  computed((post) => [...new Set(post.latestComments.map((comment) => comment.author.name))]),
 )
 
 definePreludeMethod(

@@ -47,7 +47,8 @@ export function decode(
 }
 
 function parseConditions(text: string): Conditions | undefined {
-  const isTexts = (list: readonly unknown[]): boolean => list.every((item) => typeof item === 'string')
+  const isTexts = (list: readonly unknown[]): boolean =>
+    list.every((item) => typeof item === 'string')
   try {
     const { inclusions, absent } = JSON.parse(text) as Conditions
     return isTexts(absent) && inclusions.every(isTexts) ? { inclusions, absent } : undefined

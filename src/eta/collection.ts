@@ -67,7 +67,7 @@ function readOptions(
   replay: Replay,
   partial: unknown,
   options: unknown,
-): Omit<CollectionOptions, 'cache'> & { cache?: CacheOptions } {
+): Omit<CollectionOptions, 'cache'> & { cache?: CacheOptions | false } {
   if (typeof partial !== 'function' && !aName[1](partial)) {
     replay.helpers.misuse(
       'renderCollection',
@@ -79,7 +79,7 @@ function readOptions(
   const { cache, ...rest } = replay.guard(() =>
     checkOptions(caller, options as CollectionOptions, rules),
   )
-  if (!cache) return rest
+  if (!cache) return { ...rest, cache }
   const problem = problemWithOptions(replay.registry.settings.audience)
   if (problem) replay.helpers.misuse('renderCollection', problem)
   const own = cache === true ? undefined : cache
@@ -93,8 +93,9 @@ export function renderCollection(
 ): string {
   const { as, locals, spacer, empty, layout, cache } = readOptions(replay, partial, options)
   const { copying, helpers } = replay
-  // A loop caches one record at a time to print something beside it. That record is no slice.
-  const entries = helpers.collect('renderCollection', records, cache ? 2 : 0)
+  // A loop caches one record at a time to print something beside it. That record is no slice,
+  // nor does it become one where the cache is turned off.
+  const entries = helpers.collect('renderCollection', records, cache === undefined ? 0 : 2)
   // As with Eta's own `include`, a partial gets a copy of the caller's data.
   const inherited = (): object => copying.inherit(caller.data, locals)
   if (entries.length === 0) return empty ? caller.include(empty, inherited()) : ''

@@ -41,6 +41,28 @@ it('shares partials within an audience, and never across two', async () => {
   expect((await get({}))[0]).toMatch(/views.middleware\(\) sets "scope" and no "audience"/)
 })
 
+it('keeps audiences apart in renders that overlap, also through forRequest', async () => {
+  const { Post, views } = await cachedBlog({ '@post': COMMENTS, '@page': listOf() })
+  const app = express().use(
+    views.middleware(({ query: { id, anonymous } }) => ({
+      context: { userId: id },
+      scope: ownComments,
+      audience: anonymous ? undefined : id,
+    })),
+  )
+  app.get('/', async (req, res) => {
+    const page = views.forRequest(req).render('@page', { posts: await Post.query().limit(1) })
+    res.send(await page.catch((error) => error.message))
+  })
+  const agent = supertest(await listen(app))
+  const get = async (query) => (await agent.get('/').query(query)).text
+  for (let round = 0; round < 2; round++) {
+    const pages = await Promise.all([1, 2, 3, 1, 2, 3].map((id) => get({ id })))
+    expect(pages.join('')).toBe('3;1;2;3;1;2;')
+  }
+  expect(await get({ id: 1, anonymous: 1 })).toMatch(/sets "scope" and no "audience"/)
+})
+
 it('keeps the audiences of all levels apart', async () => {
   const get = await serve(
     { audience: 'site' },

@@ -27,8 +27,8 @@ it.runIf(executablePath)(
     const rows = page.locator('.prelude-panel tr:has(rect)')
     expect(await rows.first().isVisible()).toBe(false)
     await page.click('.prelude-panel summary')
-    expect(await rows.count()).toBe(8)
-    expect(await rows.nth(4).innerText()).toMatch(/└ Comment\.author\s+9\s[^]*comments\/quote\.eta/)
+    expect(await rows.count()).toBe(9)
+    expect(await rows.nth(5).innerText()).toMatch(/└ Comment\.author\s+9\s[^]*comments\/quote\.eta/)
     const [first, last] = await Promise.all(
       [rows.first(), rows.last()].map((row) => row.locator('rect').boundingBox()),
     )
@@ -37,8 +37,13 @@ it.runIf(executablePath)(
 
     await page.reload()
     await page.click('.prelude-panel summary')
-    expect(await page.innerText('.prelude-panel summary')).toContain('7 of 7 guesses read')
-    expect(await rows.filter({ hasText: /\sread\s/ }).count()).toBe(7)
+    expect(await page.innerText('.prelude-panel summary')).toContain(
+      '1 of 1 guess read · 11 hits, 0 misses',
+    )
+    expect(await rows.filter({ hasText: /\sread\s/ }).count()).toBe(1)
+    expect(await page.innerText('.prelude-panel table + table')).toMatch(
+      /posts\/card\.eta\s+11\s+0\s/,
+    )
 
     expect(await page.locator('a.edit').count()).toBe(3)
     await page.selectOption('select', '4')

@@ -1,11 +1,15 @@
 import { fileURLToPath } from 'node:url'
 import { Eta } from 'eta'
+import { guardRelations } from 'eta-prelude'
 import supertest from 'supertest'
 import { expect, it, onTestFinished } from 'vitest'
 import { createApp } from '../../example-app/app.js'
 import { openDatabase } from '../../example-app/database.js'
-import { Comment, Post, User } from '../../example-app/models.js'
+import { Comment, Post, Tag, User } from '../../example-app/models.js'
 import { listen } from '../support/serve.js'
+
+// A route or batch function that reads an unloaded relation fails these tests.
+for (const model of [User, Post, Comment, Tag]) guardRelations(model)
 
 async function blog(posts) {
   const db = await openDatabase(posts)
@@ -45,6 +49,14 @@ async function loadEagerly(userId) {
       commentCount: post.comments.length,
       featuredComments: post.comments.filter((comment) => comment.isFeatured),
       latestComments: post.comments.slice(-3).reverse(),
+      latestCommenters: [
+        ...new Set(
+          post.comments
+            .slice(-3)
+            .reverse()
+            .map(({ author }) => author.name),
+        ),
+      ],
       threads: post.comments.filter((comment) => !comment.parentId).map(withAuthors),
       editableBy: (who) => who.isEditor || who.id === post.authorId,
     }))
@@ -57,11 +69,11 @@ it('takes the same queries for a feed of 3 posts and of 300', async () => {
     [300, 268],
   ]) {
     const { agent, queries } = await blog(size)
-    // The second time, look-ahead starts them.
-    for (let visit = 0; visit < 2; visit++) {
+    // The second time, the cards are cached. That leaves the users, the posts and their counts.
+    for (const count of [9, 3]) {
       const { text } = await agent.get('/').expect(200)
       expect(text.match(/<article/g)).toHaveLength(shown)
-      expect(queries.splice(0)).toHaveLength(9)
+      expect(queries.splice(0)).toHaveLength(count)
     }
   }
 })
@@ -75,7 +87,7 @@ it.each([1, 2, 4])('gives user %i the pages of plain Eta over loaded data', asyn
       clean(plain.render(name, { ...locals, ...data })),
     )
 
-  await expectPage('/', 'posts/index', { posts })
+  for (let visit = 0; visit < 2; visit++) await expectPage('/', 'posts/index', { posts })
   for (const post of posts) await expectPage(`/posts/${post.id}`, 'posts/show', { post })
   await expectPage(`/posts/${id}/edit`, 'posts/edit', {
     post: posts.find((post) => post.id === id),
@@ -105,6 +117,24 @@ it.each([1, 2, 4])('gives user %i the pages of plain Eta over loaded data', asyn
     1 + posts.length * 5 + perComment,
     8,
   ])
+})
+
+it('runs under the guard', async () => {
+  await blog()
+  const post = await Post.query().first()
+  expect(() => post.author).toThrow(/Post.author/)
+})
+
+it('shows a new comment and a new right at once, though the cards are cached', async () => {
+  const { agent, queries } = await blog()
+  const editLinks = async () => (await agent.get('/')).text.match(/class="edit"/g).length
+  expect(await editLinks()).toBe(3)
+  await User.query().findById(1).patch({ isEditor: true })
+  queries.length = 0
+  expect(await editLinks()).toBe(11)
+  expect(queries).toHaveLength(3)
+  await agent.post('/posts/1/comments').type('form').send({ body: 'Just now' }).expect(303)
+  await agent.get('/').expect(200, /Just now/)
 })
 
 it('adds comments and replies, whose HTML stays text', async () => {
