@@ -39,8 +39,9 @@ export class Variant {
       const latest = new Map<unknown, Found>()
       for (const one of peers.concat(this.#lists.flat())) latest.set(one.contents.roots[0], one)
       const spared = (this.#spared = new Set<object>())
-      for (const { hit, contents } of latest.values())
+      for (const { hit, contents } of latest.values()) {
         if (hit) contents.records.forEach(spared.add, spared)
+      }
       for (const { hit, contents } of latest.values()) {
         if (!hit) contents.records.forEach(spared.delete, spared)
       }
