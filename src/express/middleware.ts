@@ -77,6 +77,7 @@ export class RequestOptions {
 
 /** Keyed by `res.locals`, which `res.render` hands to the engine in a way that no local can forge. */
 const byLocals = new WeakMap<object, RequestOptions>()
+const byResponse = new WeakMap<ServerResponse, RequestOptions>()
 const byRequest = new WeakMap<object, RequestOptions>()
 
 export function requestOptionsOf(locals: object): RequestOptions | undefined {
@@ -92,11 +93,12 @@ export function addRequestOptions(
   response: ServerResponse,
   source: OptionsSource,
 ): void {
-  const known = byRequest.get(request)
-  if (known) return void known.sources.push(source)
-  const options = new RequestOptions(request, response)
+  const known = byResponse.get(response)
+  const options = known ?? new RequestOptions(request, response)
   options.sources.push(source)
   byRequest.set(request, options)
+  if (known) return
+  byResponse.set(response, options)
 
   // Marked at each read, which `res.render` does last: an app may replace or share the object.
   let locals = Reflect.get(response, 'locals') as object

@@ -538,6 +538,22 @@ describe('reports, limits and look-ahead', () => {
   })
 })
 
+it('drops the guess of a batch function that turns to batch.load(fn)', async () => {
+  const { Post, posts } = await blog()
+  definePrelude(Post, 'label', async (_, batch) => {
+    const names = batch.context.isFull ? await batch.load((post) => post.author.name) : []
+    return (post, index) => names[index] ?? post.id
+  })
+  let report
+  const views = createViews(new Eta(), { lookahead: true, onReport: (last) => (report = last) })
+  const page = (isFull) =>
+    views.renderString('<%= it.posts.map((p) => p.label) %>', { posts }, { context: { isFull } })
+  for (let i = 0; i < 4; i++) expect(await page(false)).toBe('1,2,3')
+  expect(await page(true)).toBe('user1,user2,user3')
+  expect(report.batches.map(({ guess }) => guess)).toEqual(['dropped', undefined, undefined])
+  expect(sql.queries).toHaveLength(1)
+})
+
 describe('misuse', () => {
   it('refuses what is no synchronous function', () => {
     expect(() => computed('author')).toThrow(

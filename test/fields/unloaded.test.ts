@@ -1,5 +1,7 @@
+import { createRequire } from 'node:module'
 import { setTimeout } from 'node:timers/promises'
 import { byId, computed, definePrelude, guardRelations, preload, PreludeError } from 'eta-prelude'
+import { build } from 'esbuild'
 import _ from 'lodash'
 import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest'
 import { blogModels, createBlog } from '../support/blog.js'
@@ -154,6 +156,12 @@ describe('guardRelations', () => {
     expect(ids(_.cloneDeep(post).tags)).toEqual([1])
   })
 
+  it('covers the records of a join', async () => {
+    const { Post } = await blog('throw')
+    const [post] = await Post.query().withGraphJoined('comments')
+    expect(() => post.comments[0].author).toThrow('Comment.author')
+  })
+
   it('sees past class fields', async () => {
     const { Post } = await blog('throw')
     class Typed extends Post {
@@ -166,6 +174,22 @@ describe('guardRelations', () => {
     }
     expect(Object.keys({ ...post })).toEqual(['tags', 'id', 'authorId', 'title'])
     expect(await render('<%= it.post.author.name %>', { post })).toBe('user1')
+  })
+
+  it("refuses a bundled Objection, whose reads look like the app's", async () => {
+    const contents = `import { Model } from 'objection'
+      import { guardRelations } from './src/index.ts'
+      guardRelations(Model)`
+    const { outputFiles } = await build({
+      stdin: { contents, resolveDir: '.' },
+      bundle: true,
+      platform: 'node',
+      external: ['knex'],
+      alias: { objection: 'objection3' },
+      write: false,
+    })
+    const start = new Function('require', outputFiles[0].text)
+    expect(() => start(createRequire(import.meta.url))).toThrow('Objection is part of a bundle')
   })
 
   it('refuses bad arguments', () => {

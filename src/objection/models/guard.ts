@@ -45,6 +45,8 @@ export function guardRelations(model: Class, how: 'throw' | 'warn' = 'throw'): v
 
 /** A class field such as `author!: User` leaves an own `undefined`, whose read no guard would see. */
 function uncoverRelations(record: object): void {
+  // The rows of a join are made without a query of their model's.
+  equip(classOf(record))
   for (const name of classOf(record).getRelationNames()) {
     if (getterOf(record, name) || Reflect.get(record, name) !== undefined) continue
     const property = inheritedProperty(record, name)
