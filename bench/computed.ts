@@ -62,22 +62,17 @@ export async function measureComputed(
       `<% for (const post of it.posts) { %><%= post.${prelude} %><% } %>`,
     )
   }
-  const loaded = await Post.query()
-  const expected = await views.render('@byHand', { posts: loaded })
-  const routes = {
-    "with the route's query": () => Post.query(),
-    'the render alone': () => loaded,
-  }
-  for (const [part, postsOf] of Object.entries(routes)) {
-    const trials = Object.entries(WAYS).map(([prelude, way]) => ({
-      way,
-      expected,
-      megabytes: undefined,
-      render: async () => views.render(`@${prelude}`, { posts: await postsOf() }),
-    }))
-    // Few rounds fit in the time, so the code is warmed up by a whole pass.
-    await time(database, trials)
-    const title = `${name}, two hops, ${MAX_POSTS.toLocaleString('en')} posts, ${part}`
-    printTable(title, {} as Scenario, await time(database, trials), undefined)
-  }
+  const pageOf = async (prelude: string): Promise<string> =>
+    views.render(`@${prelude}`, { posts: await Post.query() })
+  const expected = await pageOf('byHand')
+  const trials = Object.entries(WAYS).map(([prelude, way]) => ({
+    way,
+    expected,
+    megabytes: undefined,
+    render: () => pageOf(prelude),
+  }))
+  // Few rounds fit in the time, so the code is warmed up by a whole pass.
+  await time(database, trials)
+  const title = `${name}, two hops, ${MAX_POSTS.toLocaleString('en')} posts`
+  printTable(title, {} as Scenario, await time(database, trials), undefined)
 }

@@ -143,9 +143,7 @@ export class BatchJob {
       query: (model) => orm.query(model, owner, registry.access),
       load: (what, ...rest) => this.#loadFor(records.slice(), what, rest, args),
     })
-    const called: Field = field.compute
-      ? { ...field, batchFn: (records) => this.#compute(records, args) }
-      : field
+    const called: Field = field.compute ? { ...field, batchFn: () => this.#compute(args) } : field
     this.#end(await callBatchFn(called, this.#records, { limits, report, toolsFor }))
   }
 
@@ -155,9 +153,9 @@ export class BatchJob {
     return { ...this.#request, from: this, parent: this.#report!.id }
   }
 
-  async #compute(records: object[], args: readonly unknown[]): Promise<unknown> {
+  async #compute(args: readonly unknown[]): Promise<unknown> {
     const formula = computedFormula(this.#registry, this.slot, args, this.#ask())
-    const values = await new Evaluation(this.#registry, records, formula).complete(args)
+    const values = await new Evaluation(this.#registry, this.members, formula).complete(args)
     return (_: object, index: number) => Failure.unwrap(values[index])
   }
 
@@ -178,7 +176,8 @@ export class BatchJob {
       )
     }
     const call = (record: object, index: number): unknown => what(record, index)
-    const evaluation = new Evaluation(this.#registry, records, { field, request, call })
+    const members = records.map((record) => this.#registry.entries.of(record))
+    const evaluation = new Evaluation(this.#registry, members, { field, request, call })
     return (await evaluation.complete(args)).map(Failure.unwrap)
   }
 

@@ -14,7 +14,7 @@ import { isObject } from '../util/values.js'
 import type { BatchJob, BatchRequest } from './batch.js'
 import { NestedPreludes } from './nested-preludes.js'
 import type { CoreRegistry } from './registry.js'
-import { MISSING } from './entries.js'
+import { MISSING, type Entry } from './entries.js'
 import { Failure } from './results.js'
 import { Sampler } from './sampler.js'
 import type { Slot } from './slot.js'
@@ -31,7 +31,7 @@ const STOP = Object.freeze({
 
 export class Evaluation implements Reader {
   readonly #registry: CoreRegistry
-  readonly #records: readonly object[]
+  readonly #members: readonly Entry[]
   readonly #formula: Formula
   readonly #values: unknown[]
   readonly #nested: NestedPreludes
@@ -44,15 +44,15 @@ export class Evaluation implements Reader {
   #current: Task | undefined
   #nesting = 0
 
-  constructor(registry: CoreRegistry, records: readonly object[], formula: Formula) {
+  constructor(registry: CoreRegistry, members: readonly Entry[], formula: Formula) {
     this.#registry = registry
-    this.#records = records
+    this.#members = members
     this.#formula = formula
-    this.#values = new Array<unknown>(records.length)
-    this.#queue = records.map((_, index) => index)
+    this.#values = new Array<unknown>(members.length)
+    this.#queue = members.map((_, index) => index)
     this.#nested = new NestedPreludes(registry)
     this.#classFields = new ClassFields(registry.collections.hidden)
-    this.#sampler = new Sampler(registry.entries, records)
+    this.#sampler = new Sampler(registry.entries, members)
   }
 
   /** A value or a Failure for each record. `args` may hold further records that it reads. */
@@ -124,7 +124,7 @@ export class Evaluation implements Reader {
         } else if (this.#sampler.skips()) {
           this.#nextQueue.push(item)
         } else {
-          this.#run(new Task(this.#formula, this.#records[item]!, item))
+          this.#run(new Task(this.#formula, this.#members[item]!, item))
         }
       }
     } finally {
@@ -146,7 +146,7 @@ export class Evaluation implements Reader {
 
   #finish(task: Task, value: unknown): void {
     if (task.formula === this.#formula) this.#values[task.index] = value
-    for (const waiter of task.finish(this.#registry, value)) this.#queue.push(waiter)
+    for (const waiter of task.finish(value)) this.#queue.push(waiter)
   }
 
   /** Stops the task, unless the value or a Failure can be had at once. */

@@ -44,7 +44,7 @@ export class NestedPreludes {
     for (const value of [record, ...args]) {
       if (isObject(value)) this.#registry.collections.meet(value)
     }
-    known.tasks.set(record, (task = new Task(known.formula, record, 0)))
+    known.tasks.set(record, (task = new Task(known.formula, this.#registry.entries.of(record), 0)))
     report.records = tasks.push(task)
     return task
   }

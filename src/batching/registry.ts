@@ -104,10 +104,9 @@ export class CoreRegistry {
     return entry.get(slot)
   }
 
-  /** As `find`, but only what this registry has loaded or was primed with. */
-  held(record: object, slot: Slot): unknown {
-    const value = (this.entries.recent = this.entries.of(record)).get(slot)
-    return value instanceof BatchJob ? MISSING : value
+  /** Whether what an entry holds is the batch that will bring the value. */
+  isLoading(held: unknown): boolean {
+    return held instanceof BatchJob
   }
 
   /** Starts what it takes to load a MISSING value, and returns the batches to wait for. */

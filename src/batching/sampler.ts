@@ -1,4 +1,4 @@
-import { MISSING, type Collection, type Entries } from './entries.js'
+import { MISSING, type Collection, type Entries, type Entry } from './entries.js'
 import type { Slot } from './slot.js'
 
 const PATIENCE = 16
@@ -15,10 +15,10 @@ export class Sampler {
   #idleMisses = 0
   #toSkip = 0
 
-  constructor(entries: Entries, records: readonly object[]) {
+  constructor(entries: Entries, members: readonly Entry[]) {
     this.#entries = entries
-    const home = records[0] && entries.of(records[0]).home
-    this.#home = records.every((record) => entries.of(record).home === home) ? home : undefined
+    const home = members[0]?.home
+    this.#home = members.every((entry) => entry.home === home) ? home : undefined
   }
 
   reset(): void {

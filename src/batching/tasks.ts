@@ -3,7 +3,7 @@ import { labelOf, type BatchTools, type Field } from '../fields/fields.js'
 import { copyData } from '../data/copy.js'
 import { abandon, isThenable } from '../util/values.js'
 import type { BatchRequest } from './batch.js'
-import { MISSING } from './entries.js'
+import { MISSING, type Entry } from './entries.js'
 import type { CoreRegistry } from './registry.js'
 import { Failure } from './results.js'
 import type { Slot } from './slot.js'
@@ -60,7 +60,7 @@ export class Task {
 
   constructor(
     readonly formula: Formula,
-    readonly record: object,
+    readonly entry: Entry,
     readonly index: number,
   ) {}
 
@@ -68,10 +68,11 @@ export class Task {
   attempt(registry: CoreRegistry): unknown {
     const { field, slot } = this.formula
     // Another evaluation may have needed it first.
-    const known = slot ? registry.held(this.record, slot) : MISSING
-    if (known !== MISSING) return known
+    const known = slot ? this.entry.get(slot) : MISSING
+    if (known !== MISSING && !registry.isLoading(known)) return known
+    registry.entries.recent = this.entry
     try {
-      const value = this.formula.call(this.record, this.index)
+      const value = this.formula.call(this.entry.object, this.index)
       if (value === undefined && slot) return copyData(field.default)
       if (!isThenable(value)) return value
       abandon(value)
@@ -82,12 +83,12 @@ export class Task {
   }
 
   /** Returns the tasks that can now go on. */
-  finish(registry: CoreRegistry, value: unknown): readonly Task[] {
+  finish(value: unknown): readonly Task[] {
     const { slot } = this.formula
     this.state = 'done'
     this.value = value
     this.waitsFor = undefined
-    if (slot) registry.entries.of(this.record).set(slot, value)
+    if (slot) this.entry.set(slot, value)
     const woken = this.#waiters?.filter(({ waitsFor }) => waitsFor === this) ?? NONE
     for (const waiter of woken) {
       waiter.state = 'ready'
