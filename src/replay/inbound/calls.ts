@@ -171,10 +171,8 @@ export class Calls {
       const taker = Array.isArray(receiver) ? receiver : fn
       const result = this.#runOutside(fn, receiver, args, detail, taker)
       if (typeof result === 'object') this.#hints?.noteResult(result, [receiver, ...args])
-      // A helper that makes text of its arguments has no reason to keep them.
-      if (literals && !(typeof result === 'string' && result)) {
-        literals.forEach((literal, i) => literal && this.#kept.add(args[i] as object, literal, fn))
-      }
+      if (literals && typeof result === 'string' && result) this.#kept.ignore(fn)
+      else literals?.forEach((literal, i) => literal && this.#kept.add(args[i], literal, fn))
       return result
     } finally {
       const { journal, twins } = this.#membrane

@@ -4,8 +4,10 @@ import type { Literal } from '../../syntax/literal-outline.js'
 import { hasGetters, isObject, ownValue } from '../../util/values.js'
 
 /** How many are followed for one helper, and in all. */
-const PER_TAKER = 8
+const PER_TAKER = 4
 const TOTAL = 32
+/** A helper is taken to keep nothing once its literals have been unchanged this many times in a row. */
+const PATIENCE = 2_000
 /** Of a larger one, only the length is noted, if it has one. */
 const LARGE = 400
 
@@ -22,10 +24,19 @@ interface Kept {
  * interrupts that call, the addition is taken back, since the second attempt makes it again.
  */
 export class KeptLiterals {
-  readonly #all: Kept[] = []
+  #all: Kept[] = []
+  /** For each helper, how often its literals were found unchanged. */
+  readonly #idle = new Map<unknown, number>()
+
+  /** A helper that makes text of its arguments has no reason to keep them. */
+  ignore(taker: unknown): void {
+    if (this.#idle.get(taker) === Infinity) return
+    this.#idle.set(taker, Infinity)
+    this.#all = this.#all.filter((kept) => kept.taker !== taker)
+  }
 
   add(object: unknown, { keys, nested }: Literal, taker: unknown): void {
-    if (!isObject(object)) return
+    if (!isObject(object) || this.#idle.get(taker) === Infinity) return
     const all = this.#all
     all.push({ object, taker, snapshot: undefined, length: undefined })
     const own = all.filter((kept) => kept.taker === taker)
@@ -44,7 +55,12 @@ export class KeptLiterals {
         kept.snapshot = undefined
       } else {
         const shape = isList || !hasGetters(object) ? shapeOf(object) : undefined
-        if (!shape || !snapshot?.isCurrent) kept.snapshot = shape && new Snapshot(object, shape)
+        const idle = this.#idle.get(kept.taker) ?? 0
+        if (!shape || !snapshot?.isCurrent) {
+          kept.snapshot = shape && new Snapshot(object, shape)
+          if (snapshot && idle < Infinity) this.#idle.set(kept.taker, 0)
+        } else if (idle < PATIENCE) this.#idle.set(kept.taker, idle + 1)
+        else this.ignore(kept.taker)
       }
     }
   }
