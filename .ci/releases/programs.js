@@ -7,7 +7,13 @@ import { openDatabase } from '../../test/support/databases.js'
 import { loaderCases } from '../../test/support/generated/loaders/cases.js'
 import { expectedOfLoader, runLoaderCase } from '../../test/support/generated/loaders/run.js'
 import { createLoaderWorld } from '../../test/support/generated/loaders/world.js'
-import { engine, has, plainEngine } from '../../test/support/generated/engines.js'
+import {
+  ejsEngine,
+  ejsHas,
+  engine,
+  has,
+  plainEngine,
+} from '../../test/support/generated/engines.js'
 import { scopeCases } from '../../test/support/generated/scope/cases.js'
 import { expectedOf, refusalsOf } from '../../test/support/generated/scope/oracle.js'
 import { runScopeCase } from '../../test/support/generated/scope/run.js'
@@ -23,18 +29,22 @@ async function pageOf(views, Node, { name, items }) {
   return [await views.render(name, locals), effects()]
 }
 
+const programsFor = (features) =>
+  fc.record({
+    // A whole page mostly holds something that an early release could not do, and a partial less.
+    name: fc.constantFrom('@page', '@leaf', '@row'),
+    isEjs: fc.constant(features === ejsHas),
+    sources: pages(features),
+    items: data,
+    options: fc.constantFrom({}, {}, {}, { lookahead: true }),
+  })
+
 const templates = {
-  cases: () =>
-    fc.record({
-      // A whole page mostly holds something that an early release could not do, and a partial less.
-      name: fc.constantFrom('@page', '@leaf', '@row'),
-      sources: pages(has),
-      items: data,
-      options: fc.constantFrom({}, {}, {}, { lookahead: true }),
-    }),
-  expected: (_, program) => pageOf(plainEngine(program.sources), Plain, program),
-  actual: async (_, program) =>
-    pageOf(library.createViews(engine(program.sources), program.options), Lazy, program),
+  cases: () => fc.oneof({ weight: 3, arbitrary: programsFor(has) }, programsFor(ejsHas)),
+  expected: (_, { isEjs, sources, ...program }) =>
+    pageOf(isEjs ? { render: ejsEngine(sources) } : plainEngine(sources), Plain, program),
+  actual: async (_, { isEjs, sources, options, ...program }) =>
+    pageOf(library.createViews((isEjs ? ejsEngine : engine)(sources), options), Lazy, program),
 }
 
 const withDatabase = {
@@ -76,7 +86,7 @@ async function faultsOf(suite, { kind, db, queries = [] } = {}) {
 Object.assign(console, { warn() {} })
 
 const results = { templates: await faultsOf(templates) }
-for (const kind of ['sqlite', 'postgres', 'mariadb']) {
+for (const kind of process.env.ONLY === 'templates' ? [] : ['sqlite', 'postgres', 'mariadb']) {
   if (kind !== 'sqlite' && !process.env[`${kind.toUpperCase()}_URL`]) continue
   for (const [name, suite] of Object.entries(withDatabase)) {
     const database = await openDatabase(kind)

@@ -3,19 +3,23 @@ import fc from 'fast-check'
 import { expect, it, vi } from 'vitest'
 import { data, pages } from '../support/generated/templates.js'
 import { Lazy, Plain, world } from '../support/generated/world.js'
-import { engine, has, plainEngine } from '../support/generated/engines.js'
+import { ejsEngine, ejsHas, engine, has, plainEngine } from '../support/generated/engines.js'
 
 /**
- * Generates templates and data, and compares the page and every outside effect with plain Eta run
+ * Generates templates and data, and compares the page and every outside effect with the plain engine, run
  * once over loaded data. A case is one render. Each page gets several sets of data, so that its
- * reads change from render to render, and every other page has `lookahead` on.
+ * reads change from render to render, and every other page has `lookahead` on. One render of each
+ * page has no miss at all, and two run at once over a helper that memoizes.
  */
 const CASES = Number(process.env.CASES ?? 1_000)
-const RENDERS = 5
+const RENDERS = 6
 const seed = Number(process.env.SEED ?? 1)
 
-/** The refusals that these templates can earn. Each is for a change that a helper made unseen. */
-const LISTED = /changed much later, by outside code|was changed out of its sight/
+/** The refusals that these templates can earn. Each is for a change that was made unseen. */
+const LISTED = {
+  Eta: /changed much later, by outside code|was changed out of its sight/,
+  EJS: /changed much later|was changed out of its sight/,
+}
 
 /** How many of a page's collections can have no batch above them. */
 function rootsOf(sources) {
@@ -24,10 +28,10 @@ function rootsOf(sources) {
   return 1 + (uses('it.many') ? 1 : 0) + (uses('it._.sortBy') ? 4 : 0)
 }
 
-async function compare(eta, views, items, roots) {
+async function compare({ plainly, views, roots }, items, Node, memos) {
   const plain = world(Plain, items)
-  const lazy = world(Lazy, items)
-  const expected = eta.render('@page', plain.locals)
+  const lazy = world(Node, items, memos)
+  const expected = plainly('@page', plain.locals)
   let batches
   const onReport = (report) => (batches = report.batches)
   expect(await views.render('@page', lazy.locals, { onReport })).toBe(expected)
@@ -45,24 +49,53 @@ async function compare(eta, views, items, roots) {
   }
 }
 
-it('renders what plain Eta renders, with the same effects', { timeout: 0 }, async () => {
-  const warn = vi.spyOn(console, 'warn').mockImplementation(() => {})
-  let refused = 0
-  const series = fc.array(data, { minLength: RENDERS, maxLength: RENDERS })
-  await fc.assert(
-    fc.asyncProperty(pages(has), series, fc.boolean(), async (sources, all, lookahead) => {
-      const eta = plainEngine(sources)
-      const views = createViews(engine(sources), { lookahead, onNPlusOne: 'throw' })
-      for (const items of all) {
-        await compare(eta, views, items, rootsOf(sources)).catch((error) => {
-          if (!(error instanceof ReplayError && LISTED.test(error.message))) throw error
-          refused++
-        })
-      }
-    }),
-    { numRuns: CASES / RENDERS, seed },
-  )
-  if (process.env.CASES) console.log(`${CASES} cases, ${refused} refused`)
-  expect(refused).toBeLessThan(CASES / 50)
-  expect(warn.mock.calls).toEqual([])
-})
+const engines = {
+  Eta(sources, options) {
+    const eta = plainEngine(sources)
+    return { plainly: eta.render.bind(eta), views: createViews(engine(sources), options) }
+  },
+  EJS(sources, options) {
+    const plainly = ejsEngine(sources)
+    return { plainly, views: createViews(plainly, options) }
+  },
+}
+
+it.for([
+  ['Eta', has, 0.75],
+  ['EJS', ejsHas, 0.25],
+])(
+  'renders what plain %s renders, with the same effects',
+  { timeout: 0 },
+  async ([name, features, share]) => {
+    const warn = vi.spyOn(console, 'warn').mockImplementation(() => {})
+    const cases = CASES * share
+    let refused = 0
+    const series = fc.array(data, { minLength: RENDERS - 2, maxLength: RENDERS - 2 })
+    await fc.assert(
+      fc.asyncProperty(
+        pages(features),
+        series,
+        fc.boolean(),
+        async (sources, [first, ...rest], lookahead) => {
+          const page = {
+            ...engines[name](sources, { lookahead, onNPlusOne: 'throw' }),
+            roots: rootsOf(sources),
+          }
+          const check = (...args) =>
+            compare(page, ...args).catch((error) => {
+              if (!(error instanceof ReplayError && LISTED[name].test(error.message))) throw error
+              refused++
+            })
+          for (const items of rest) await check(items, Lazy)
+          await check(first, Plain)
+          const memos = new Map()
+          await Promise.all([check(first, Lazy, memos), check(first, Lazy, memos)])
+        },
+      ),
+      { numRuns: Math.ceil(cases / RENDERS), seed },
+    )
+    if (process.env.CASES) console.log(`${name}: ${cases} cases, ${refused} refused`)
+    expect(refused).toBeLessThan(cases / 50)
+    expect(warn.mock.calls).toEqual([])
+  },
+)

@@ -64,7 +64,8 @@ for (const [name, value] of Object.entries({ dayjs, Tally })) {
   Object.defineProperty(globalThis, name, { value, configurable: true })
 }
 
-export function world(Node, data) {
+/** Renders at once may share `memos`. */
+export function world(Node, data, memos = new Map()) {
   const nodes = data.nodes.map((item) => new Node(item))
   const many = data.many.map((item) => new Node(item))
   const state = {
@@ -74,8 +75,10 @@ export function world(Node, data) {
     stats: { n: 0, notice: 'hi' },
     day: new Date(0),
     stored: [],
+    events: Array.from({ length: 40 }, (_, i) => ({ day: i % 4 })),
   }
   const hidden = { id: 0, log: [], queue: ['a', 'b', 'c'], kept: [], bags: [] }
+  let started
   const locals = {
     ...state,
     _,
@@ -123,12 +126,19 @@ export function world(Node, data) {
     register: (bag) => hidden.bags.push(bag),
     lastBag: () => hidden.bags.at(-1),
     showBags: () => json([hidden.bags[0], hidden.bags.at(-1)]).slice(-60),
+    memo: (key, make) => (memos.has(key) ? memos : memos.set(key, make())).get(key),
+    start: (list) => void (started = list),
+    add: (node) => started?.push(node.id) && started.push(node.owner.id),
+    added: () => started?.slice(-4).join(),
+    countIntoBag: () => hidden.bags[0] && ++hidden.bags[0].n,
+    shift: () => void state.events.unshift(state.events.pop()),
     advance: (date) => date.setTime(+date + 1),
     raise: (tally) => tally.add(2),
     fail: () => {
       throw new Error(`failure ${++hidden.id}`)
     },
   }
-  const effects = () => json([state, hidden, nodes, many, locals.title, locals.pattern.lastIndex])
+  const effects = () =>
+    json([state, hidden, started, nodes, many, locals.title, locals.pattern.lastIndex])
   return { locals, effects }
 }
