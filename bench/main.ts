@@ -1,8 +1,10 @@
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
+import { measureCaching } from './caching.js'
 import { drawChart, type Group } from './chart.js'
-import { databasesFor } from './database.js'
+import { measureComputed } from './computed.js'
+import { databasesFor, REMOTE } from './database.js'
 import { loadLibrary } from './library.js'
 import { prepare, roundTripOf, time, type Result } from './measure.js'
 import { SCENARIOS } from './scenarios.js'
@@ -28,6 +30,14 @@ console.log(
 )
 if (!POSTGRES_URL) console.log('Set POSTGRES_URL to measure PostgreSQL too.')
 
+/** The measurements that have ways of their own, and that an older build may lack. */
+function extrasFor(database: string): string[] {
+  const wanted = ['computed', 'cached'].filter((title) =>
+    new RegExp(only).test(`${database}, ${title}`),
+  )
+  return database === REMOTE || !('computed' in library) ? [] : wanted
+}
+
 const plan = Object.entries(databasesFor(POSTGRES_URL))
   .map(([name, open]) => ({
     name,
@@ -37,7 +47,7 @@ const plan = Object.entries(databasesFor(POSTGRES_URL))
         scenario.databases.includes(name) && new RegExp(only).test(`${name}, ${scenario.name}`),
     ),
   }))
-  .filter(({ scenarios }) => scenarios.length > 0)
+  .filter(({ name, scenarios }) => scenarios.length > 0 || extrasFor(name).length > 0)
 if (plan.length === 0) throw new Error(`No scenario matches --only "${only}".`)
 if (chart && !plan.some(({ scenarios }) => scenarios.some(({ isHeadline }) => isHeadline))) {
   throw new Error(`The chart shows the helper page, which --only "${only}" leaves out.`)
@@ -60,6 +70,8 @@ for (const { name, open, scenarios } of plan) {
       printTable(title, scenario, results, timed.get(scenario.tenth))
       if (scenario.isHeadline) groups.push({ title, results })
     }
+    if (extrasFor(name).includes('computed')) await measureComputed(library, database, name)
+    if (extrasFor(name).includes('cached')) await measureCaching(library, name, database, '')
   } finally {
     await database.close()
   }

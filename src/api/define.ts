@@ -6,7 +6,7 @@ import type { ArgsOf, BatchFunction, NameOf, ValueOf } from '../objection/types.
 import { adoptComputed } from './computed.js'
 
 export interface PreludeOptions<T> {
-  /** For records that the result leaves out. Each gets its own copy. Default: `undefined`. */
+  /** For records that the result leaves out. Each gets its own copy, if it is plain data. Default: `undefined`. */
   default?: T
   /** The most records in one call of the batch function. Default: no limit. */
   batchSize?: number
