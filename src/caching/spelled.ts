@@ -127,7 +127,9 @@ export class Spelled {
       if (value === undefined && fields?.has(key as string)) continue
       // Some libraries put the class on each instance.
       if (key === 'constructor' && typeof value === 'function') continue
-      this.add(key, key).add(value, key)
+      if (typeof key === 'string') this.words.push(key)
+      else this.add(key, key)
+      this.add(value, key)
     }
   }
 }

@@ -129,10 +129,14 @@ export class PageCache {
     for (const { contents } of found) problem ??= problemWithRecords(audience, contents.records)
     if (problem) replay.helpers.misuse('renderCollection', problem)
 
+    const given = new Set(keys.locals.records)
     const list: CachedList = {
       replay,
       callerHas,
-      spares: (record) => !verifyCache && (variant.spares(record) || !!outer?.list.spares(record)),
+      spares: (record) =>
+        !verifyCache &&
+        !given.has(record) &&
+        (variant.spares(record) || !!outer?.list.spares(record)),
       locals: new Unchanged(
         () => keys.spellLocals(turn.call.locals).words,
         keys.locals.words,

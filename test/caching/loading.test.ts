@@ -46,6 +46,15 @@ it('leaves the hits out of what a `computed` loads, and of what lies under `by`'
   ])
 })
 
+it('loads for a hit only if the misses get it in their locals', async () => {
+  const blog = await cachedBlog({ '@post': `${CARD}<%= it.pinned.author.name %>` })
+  const source = listOf('cache: true, locals: { pinned: it.posts[5] }')
+  await blog.page(source)
+  await blog.patch('posts', 2, { title: 'new' })
+  expect(await blog.page(source)).toContain('new by user2;user3')
+  expect(blog.batches()).toEqual(['Post.author 2'])
+})
+
 it('loads for all records what the page reads outside the cached partial', async () => {
   const blog = await cachedBlog()
   const source = `<% for (const post of it.posts) { %>
