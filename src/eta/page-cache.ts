@@ -33,7 +33,7 @@ export interface CachedCall {
 interface Plan {
   readonly list: CachedList
   /** `partial` is there for those that have to be rendered. */
-  readonly rows: { found: Found; name: string; partial: CachedPartial | undefined }[]
+  readonly rows: { found: Found; partial: CachedPartial | undefined }[]
 }
 
 /** One call, from run to run. */
@@ -149,12 +149,12 @@ export class PageCache {
       const { name } = templates.get(rows[i]!.partial)!
       this.#reportOf(name)[one.hit ? 'hits' : 'misses']++
       if (one.hit) outer?.dependencies.embed(one.hit)
-      if (one.hit && !verifyCache) return { found: one, name, partial: undefined }
+      if (one.hit && !verifyCache) return { found: one, partial: undefined }
       const dependencies = new Dependencies(outer?.dependencies, expires)
       if (one.key === undefined) dependencies.spoil()
       const spell = (): unknown[] => keys.spell(turn.call.rows[i]!).contents.words
       const record = new Unchanged(spell, one.contents.words, keyedIn)
-      return { found: one, name, partial: new CachedPartial(list, dependencies, name, record) }
+      return { found: one, partial: new CachedPartial(list, dependencies, name, record) }
     })
     return { list, rows: planned }
   }

@@ -6,7 +6,8 @@ import { catchWarnings, recordingStore } from '../support/caching.js'
 import { useDatabase } from '../support/databases.js'
 import { etaWith } from '../support/views.js'
 
-// The oracle is the same page without `cache`. Each `by` names all that its partial loads.
+// The oracle is the same page without `cache`. Each `by` names all that its partial loads, but for
+// `reader`, which only the audience keeps right.
 const blog = useDatabase(async (db) => {
   await createBlog(db)
   const models = blogModels(db)
@@ -15,6 +16,13 @@ const blog = useDatabase(async (db) => {
     if (post.id === context.broken) throw new Error('down')
     return post.id
   })
+  definePrelude(
+    models.Comment,
+    'reader',
+    (_, { context }) =>
+      () =>
+        context.viewer,
+  )
   return models
 })
 
@@ -29,7 +37,7 @@ const list = (partial, records, more = '') =>
 const TEMPLATES = {
   '@post': `<%= it.t(it.post.title) %> <%= it.post.author?.name %> <%= it.post.total %>
     <% try { %><%= it.post.score %><% } catch { %>?<% } %>${list('comment', 'it.post.comments')}`,
-  '@comment': `<%= it.comment.body %> <%= it.comment.author?.name %>
+  '@comment': `<%= it.comment.reader %> <%= it.comment.body %> <%= it.comment.author?.name %>
     <% if (it.comment.id % 2) { %><%~ include('@mark', {}) %><% } %>`,
   '@mark': '!',
   '@box': '[<%~ it.body %>]',
@@ -72,9 +80,9 @@ const action = fc.oneof(
   fc.record({ template: pick(...Object.keys(TEMPLATES)), suffix: pick('', '+') }),
 )
 
-/** It hides the viewer's own comments, and so differs for each audience. */
+/** It hides another comment from each audience. */
 function scope(query, { viewer }) {
-  if (query.modelClass().tableName === 'comments') query.whereNot('comments.authorId', viewer)
+  if (query.modelClass().tableName === 'comments') query.whereNot('comments.id', viewer)
 }
 
 it('gives the uncached page after any renders, edits, audiences and faults of the store', async () => {
