@@ -45,7 +45,7 @@ function createCachedWays(library: Library, { db }: Database, redis?: Keyv): Rec
   const lazy = createModels(db, { isRival: false })
   const rival = createModels(db, { isRival: true })
   const postsOf = async (page: Page, models = lazy): Promise<Row[]> =>
-    ((await page.locals(models, (query) => query)) as { posts: Row[] }).posts
+    ((await page.locals(models, (query) => query, models === lazy)) as { posts: Row[] }).posts
   let version = 0
 
   /** `change` may alter the posts, or give options, before each render. */
