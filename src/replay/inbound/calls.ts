@@ -129,8 +129,8 @@ export class Calls {
     taker: unknown,
   ): unknown {
     const { journal, twins, unproxied, classFields } = this.#membrane
-    this.count++
-    this.#membrane.render.checkTime()
+    // Reading the clock takes a tenth of a call's time.
+    if (++this.count < 64 || this.count % 16 === 0) this.#membrane.render.checkTime()
     classFields.uncover()
     unproxied.crossOut()
     const outer = twins.count > 0 ? twins.watch.beginCall(given, taker) : undefined

@@ -6,7 +6,7 @@ import { hasGetters, isObject, ownValue } from '../../util/values.js'
 /** How many are followed for one helper, and in all. */
 const PER_TAKER = 4
 const TOTAL = 32
-/** A helper is taken to keep nothing once its literals have been unchanged this many times in a row. */
+/** Once a helper's literals have been unchanged this many times in a row, only lengths are noted. */
 const PATIENCE = 2_000
 /** Of a larger one, only the length is noted, if it has one. */
 const LARGE = 400
@@ -50,18 +50,16 @@ export class KeptLiterals {
     for (const kept of this.#all) {
       const { object, snapshot } = kept
       const isList = Array.isArray(object)
-      if (kept.length !== undefined || (snapshot && snapshot.size > LARGE)) {
+      const idle = this.#idle.get(kept.taker) ?? 0
+      if (kept.length !== undefined || idle >= PATIENCE || (snapshot && snapshot.size > LARGE)) {
         kept.length = isList ? object.length : 0
         kept.snapshot = undefined
-      } else {
-        const shape = isList || !hasGetters(object) ? shapeOf(object) : undefined
-        const idle = this.#idle.get(kept.taker) ?? 0
-        if (!shape || !snapshot?.isCurrent) {
-          kept.snapshot = shape && new Snapshot(object, shape)
-          if (snapshot && idle < Infinity) this.#idle.set(kept.taker, 0)
-        } else if (idle < PATIENCE) this.#idle.set(kept.taker, idle + 1)
-        else this.ignore(kept.taker)
+        continue
       }
+      const shape = isList || !hasGetters(object) ? shapeOf(object) : undefined
+      const isIdle = shape && snapshot?.isCurrent
+      if (snapshot) this.#idle.set(kept.taker, isIdle ? idle + 1 : 0)
+      if (!isIdle) kept.snapshot = shape && new Snapshot(object, shape)
     }
   }
 

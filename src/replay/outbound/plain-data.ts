@@ -55,8 +55,8 @@ export class PlainData implements Contents {
     return !(side === 'inside' ? this.#inside : this.#outside).isCurrent
   }
 
-  isResized(side: TwinSide): boolean {
-    return lengthOf(this.#twin[side]) !== this.#length
+  isResized(): boolean {
+    return lengthOf(this.#twin.outside) !== this.#length
   }
 
   carryOut(): void {

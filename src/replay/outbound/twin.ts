@@ -43,8 +43,8 @@ export interface Contents {
   readonly size: number
   /** Whether a side differs from what it held when both were last in step. */
   isChanged(side: TwinSide): boolean
-  /** A look that takes constant time, and finds most changes to a list. */
-  isResized(side: TwinSide): boolean
+  /** A look at the outside that takes constant time, and finds most changes to a list. */
+  isResized(): boolean
   /** Brings the outside in step, by steps that a later run must repeat. */
   carryOut(): void
   /** What the outside changed, and how to make that change on both sides. */

@@ -87,7 +87,7 @@ export class Twins {
     if (twin.run < 0) this.#create(twin, kind, value)
     this.#bind(twin, value)
     this.#move(twin)
-    if (twin.wired) this.watch.tripwires.lay(twin)
+    if (twin.wired) this.watch.tripwires.lay(twin, false)
     return twin.outside
   }
 

@@ -11,8 +11,8 @@ const CREDIT = 20_000
 /** A helper that has left this many entries of a large twin unchanged is taken to only read it. */
 const TRUST = 2_000_000
 const LARGE = 200
-/** After the template has touched a twin, it is compared at this many crossings. */
-const AFTER_TOUCH = 16
+/** How many entries may be compared in vain for a helper that takes no argument. */
+const SWEEP = 5_000
 
 /** Brings the other side in step. Each is a visit, so that a later run does it at the same point. */
 export interface Carriers {
@@ -44,26 +44,26 @@ export class Watch {
   /** Whether any twin has contents. Until then there is nothing to do. */
   isUsed = false
   lastTaker: unknown
-  readonly tripwires = new Tripwires(this.#trip.bind(this))
+  readonly tripwires: Tripwires
   readonly #membrane: Membrane
   readonly #carriers: Carriers
   readonly #recent: Twin[] = []
   /** Those that have left, and whose inside is compared once more. */
   readonly #leaving: Twin[] = []
-  /** Those whose tripwires went off, and for how many more crossings that counts. */
-  readonly #touched = new Map<Twin, number>()
-  #isTouching = false
   /** How often outside code, and the template, has taken over. */
   #outs = 0
   #ins = 0
   #calls = 0
   #call: Call = { given: [], turns: 0 }
   #pass = 0
-  #swept = 0
+  /** What sweeps have cost for each helper since it last changed something, and in all. */
+  readonly #swept = new Map<unknown, number>()
+  #sweptInAll = 0
 
   constructor(membrane: Membrane, carriers: Carriers) {
     this.#membrane = membrane
     this.#carriers = carriers
+    this.tripwires = new Tripwires(membrane)
   }
 
   /** Both sides are in step now. */
@@ -81,19 +81,23 @@ export class Watch {
     this.#call = { given: this.twinsAmong(values), turns: 0 }
     for (const twin of this.#call.given) this.add(twin, taker)
     if (values.length === 2 && typeof taker === 'function') {
-      this.#call.given = this.#call.given.concat(this.#sweep())
+      this.#call.given = this.#call.given.concat(this.#sweep(taker))
     }
     this.crossOut()
     return outer
   }
 
   /** A helper that takes no argument works on what it has kept, however long ago that was. */
-  #sweep(): Twin[] {
+  #sweep(taker: unknown): Twin[] {
     const { journal, twins } = this.#membrane
-    if (!journal.isLive || this.#swept > CREDIT + twins.count * 4) return []
+    const spent = this.#swept.get(taker) ?? 0
+    const budget = SWEEP + twins.count * 4
+    if (!journal.isLive || spent > budget || this.#sweptInAll > budget * 20) return []
     const all = twins.unsettled()
-    for (const twin of all) this.#catchUp(twin, 'outside')
-    this.#swept += all.reduce((sum, twin) => sum + twin.contents!.size, twins.count)
+    for (const twin of all) this.catchUp(twin, 'outside')
+    const cost = all.reduce((sum, twin) => sum + twin.contents!.size, twins.count)
+    this.#swept.set(taker, spent + cost)
+    this.#sweptInAll += cost
     return all.filter((twin) => !this.isOverdue(twin, 'outside'))
   }
 
@@ -137,7 +141,7 @@ export class Watch {
       twin.call = this.#calls
       twin.taker = taker
       // From here on, a change of length counts as the taker's. An earlier one must not.
-      if (this.isOverdue(twin, 'outside') && twin.contents.isResized('outside')) {
+      if (this.isOverdue(twin, 'outside') && twin.contents.isResized()) {
         this.#lose(twin, 'outside')
       }
       this.#renew(twin, CREDIT)
@@ -167,47 +171,28 @@ export class Watch {
     while (this.#leaving.length > 0) {
       const twin = this.#leaving.pop()!
       if (twin.insideSeen === this.#outs) this.#compare(twin, 'inside', next, pass)
-      this.#wire(twin)
+      this.#wire(twin, twin.children.length > 0)
     }
     for (const twin of this.#recent.slice()) {
       // One whose credit has just run out is compared a last time.
-      if (twin.credit <= 0 && twin.credit-- < 0) {
-        if (!twin.contents!.isResized('inside')) continue
-        twin.insideSeen = this.#outs
-      }
+      if (twin.credit <= 0 && twin.credit-- < 0) continue
       this.#compare(twin, 'inside', next, pass)
-      // The template may be about to write to a row that it has read already.
-      if (twin.credit < 0) for (const each of this.#wire(twin)) this.#touched.set(each, AFTER_TOUCH)
+      if (twin.credit < 0) this.#wire(twin, true)
     }
-    for (const [twin, left] of this.#touched) {
+    this.tripwires.forEachTouched((twin) => {
       if (this.isPending(twin, 'inside')) {
         this.#carry(twin, 'inside')
-        for (const each of this.tripwires.lay(twin)) this.#touched.set(each, AFTER_TOUCH)
+        this.tripwires.lay(twin, true)
       }
       twin.insideSeen = next
-      if (left > 1) this.#touched.set(twin, left - 1)
-      else this.#touched.delete(twin)
-    }
+    })
     this.#outs = next
   }
 
-  #wire(twin: Twin): Twin[] {
+  #wire(twin: Twin, isInUse: boolean): void {
     const { twins, render } = this.#membrane
-    const isNeeded = !render.renderer.marksWrites && twin.wired !== twin.inside
-    return isNeeded && twins.isCurrent(twin) ? this.tripwires.lay(twin) : []
-  }
-
-  /** The template reads or writes a twin that is not compared. What it reads, it may write next. */
-  #trip(twin: Twin, value: unknown, isWrite: boolean): void {
-    const { journal, twins } = this.#membrane
-    if (journal.outside || journal.stop || !journal.isLive || this.#isTouching) return
-    this.#isTouching = true
-    for (const each of [twin, twins.ofInside(value)]) {
-      if (!each?.contents || each.isMoving || (each.contents.size > LARGE && !isWrite)) continue
-      if (!this.#touched.has(each)) this.#catchUp(each, 'inside')
-      this.#touched.set(each, AFTER_TOUCH)
-    }
-    this.#isTouching = false
+    if (render.renderer.marksWrites || twin.wired === twin.inside) return
+    if (twins.isCurrent(twin)) this.tripwires.lay(twin, isInUse)
   }
 
   /** After outside code ran. With `only`, the template can reach no other twins. */
@@ -248,13 +233,14 @@ export class Watch {
   #lookOutside(twin: Twin, next: number, pass: number): void {
     if (twin.pass === pass) return
     if (twin.credit <= 0) {
-      if (!twin.contents!.isResized('outside')) return
+      if (!twin.contents!.isResized()) return
       twin.outsideSeen = this.#ins
     }
     const { position } = this.#membrane.journal
     const cost = this.#compare(twin, 'outside', next, pass)
     if (this.#membrane.journal.position > position) {
       twin.credit = CREDIT
+      this.#swept.delete(this.lastTaker)
       twin.isBusy ||= twin.call !== this.#calls
       twin.spent?.delete(twin.taker)
       return
@@ -274,7 +260,7 @@ export class Watch {
     if (this.isPending(twin, side)) this.#carry(twin, side)
     if (side === 'inside') twin.insideSeen = next
     else twin.outsideSeen = next
-    this.#catchUp(twin, side === 'inside' ? 'outside' : 'inside')
+    this.catchUp(twin, side === 'inside' ? 'outside' : 'inside')
     let cost = contents.size
     for (const child of children) cost += this.#compare(child, side, next, pass)
     if (children !== twin.children) {
@@ -296,13 +282,13 @@ export class Watch {
   #confirm(twin: Twin, pass: number): void {
     if (twin.pass === pass || twin.isMoving) return
     twin.pass = pass
-    this.#catchUp(twin, 'inside')
-    this.#catchUp(twin, 'outside')
+    this.catchUp(twin, 'inside')
+    this.catchUp(twin, 'outside')
     for (const child of twin.children) this.#confirm(child, pass)
   }
 
   /** If a side is unchanged now, nothing was missed while it was not watched. */
-  #catchUp(twin: Twin, side: TwinSide): void {
+  catchUp(twin: Twin, side: TwinSide): void {
     if (!this.isOverdue(twin, side) || twin.contents!.isChanged(side)) return
     if (side === 'inside') twin.insideSeen = this.#outs
     else twin.outsideSeen = this.#ins
