@@ -1,12 +1,13 @@
 // Installs the package as a user would, outside the checkout, and runs apps on it.
 import assert from 'node:assert/strict'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { checkHosts } from './package/hosts.js'
-import { install, run } from './package/project.js'
+import { createProject, install, run } from './package/project.js'
 import { checkPug, checkReadme } from './package/readme.js'
+import { follow } from './package/tutorial.js'
 
 const SETUPS = [
   ['eta', 'objection@4', 'express@5'],
@@ -33,13 +34,26 @@ function checkTarball(folder) {
   return tarball
 }
 
+/** The reader's `npm install` gets this package from the tarball, and SQLite from the checkout. */
+function checkTutorial(scratch, tarball) {
+  return follow(readFileSync('docs/tutorial.md', 'utf8'), scratch, (folder, names) => {
+    const packages = names.filter((name) => name !== 'better-sqlite3')
+    install(
+      folder,
+      packages.map((name) => (name === 'eta-prelude' ? tarball : name)),
+    )
+  })
+}
+
 const scratch = mkdtempSync(join(tmpdir(), 'eta-prelude-'))
 try {
   const tarball = checkTarball(scratch)
+  await checkTutorial(join(scratch, 'tutorial'), tarball)
+  console.log('The tutorial works as it is written')
   // From git, npm installs the last commit, and first compiles SQLite to build it.
   const isGit = process.argv.includes('--git')
   const source = isGit ? `git+${pathToFileURL('.')}` : tarball
-  install(join(scratch, 'pug'), [source, 'knex', ...PUG_APP, ...TOOLS])
+  createProject(join(scratch, 'pug'), [source, 'knex', ...PUG_APP, ...TOOLS])
   checkPug(join(scratch, 'pug'))
   console.log('ESM, CommonJS and TypeScript work with a wrapped Pug')
   for (const [i, peers] of SETUPS.slice(0, isGit ? 1 : undefined).entries()) {
@@ -47,7 +61,7 @@ try {
     const express = peers.find((peer) => peer.startsWith('express'))
     const tools = [...TOOLS]
     if (express) tools.push(`@types/${express}`, 'esbuild')
-    install(folder, [source, 'knex', ...peers, ...tools])
+    createProject(folder, [source, 'knex', ...peers, ...tools])
     checkReadme(folder, Boolean(express))
     console.log(`ESM, CommonJS and TypeScript work with ${peers.join(', ')}`)
     if (!express) continue

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { cpSync, readFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { buildSync } from 'esbuild'
-import { blocksOf } from '../../test/support/markdown.js'
+import { blocksOf, fileOf } from '../../test/support/markdown.js'
 import { linkSqlite, run, writeFiles } from './project.js'
 
 const manual = readFileSync('docs/bundlers.md', 'utf8')
@@ -46,7 +46,7 @@ const jestWithModules = (args, cwd) => node(['--experimental-vm-modules', JEST, 
 function checkJest(folder, isObjectionModule) {
   jestWithModules(['imports'], folder)
   if (isObjectionModule) {
-    const files = blocksOf(manual, 'cjs').map((code) => [/^\/\/ (.*)/.exec(code)[1], code])
+    const files = blocksOf(manual, 'cjs').map((code) => [fileOf(code), code])
     writeFiles(folder, Object.fromEntries(files))
   }
   node([JEST, 'requires'], folder)

@@ -22,9 +22,13 @@ export function linkSqlite(folder) {
   symlinkSync(resolve('node_modules/better-sqlite3'), join(folder, 'node_modules/better-sqlite3'))
 }
 
-/** Starts a project as a user would. */
 export function install(folder, packages) {
-  writeFiles(folder, { 'package.json': '{ "type": "module" }' })
   run('npm', ['install', '--prefer-offline', '--no-audit', ...packages], folder)
   linkSqlite(folder)
+}
+
+/** Starts a project as a user would. */
+export function createProject(folder, packages) {
+  writeFiles(folder, { 'package.json': '{ "type": "module" }' })
+  install(folder, packages)
 }

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
-import { blocksOf } from '../../test/support/markdown.js'
+import { blocksOf, fileOf } from '../../test/support/markdown.js'
 import { run, writeFiles } from './project.js'
 
 const readme = readFileSync('README.md', 'utf8')
 const [example] = blocksOf(readme, 'js')
-const [template] = blocksOf(readme, 'eta')
+const templates = blocksOf(readme, 'eta').map((block) => [fileOf(block), block])
 
 const MODELS = `import knex from 'knex'
 import { Model } from 'objection'
@@ -64,7 +64,7 @@ export function checkReadme(folder, hasExpress) {
   const main = hasExpress
     ? example + checkOf(WITH_EXPRESS, PANEL)
     : example.replace(/^.*\b(?:express|app)\b.*\n/gm, '') + checkOf(WITHOUT_EXPRESS, PANEL)
-  writeFiles(folder, { 'views/feed.eta': template })
+  writeFiles(folder, Object.fromEntries(templates))
   assertPrints(folder, main, '3 <h2>A</h2><p>HibyAda</p><h2>B</h2><p>HibyAda</p>\ntrue\n')
 }
 

@@ -13,6 +13,8 @@ const pages = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ]
+/** tutorial.test.ts and refusals.test.ts run the examples of these. */
+const runElsewhere = ['docs/tutorial.md', 'docs/testing.md', 'docs/refusals.md']
 const read = (path) => readFileSync(path, 'utf8')
 const importOf = (path) => JSON.stringify(pathToFileURL(resolve(path)).href)
 
@@ -38,7 +40,7 @@ function programOf(page) {
     console.log('finished')`
 }
 
-it.each(pages.filter((page) => /^```(js|eta)$/m.test(read(page))))(
+it.each(pages.filter((page) => !runElsewhere.includes(page) && /^```(js|eta)$/m.test(read(page))))(
   'the examples of %s run',
   async (page) => {
     // Within the project, so that the package resolves by its own name.

@@ -27,6 +27,14 @@ async function queriesOf(work) {
 }
 
 const views = library.createViews(eta, { onNPlusOne: 'throw' })
+
+/** A page's text without its tags, and the number of queries that its render took. */
+async function show(name, locals, options) {
+  let html
+  const queries = await queriesOf(async () => (html = await views.render(name, locals, options)))
+  return { text: html.replace(/(<.*?>|\s)+/g, ' ').trim(), queries }
+}
+
 const user = await models.User.query().first()
 Object.assign(globalThis, library, models, {
   db,
@@ -38,4 +46,5 @@ Object.assign(globalThis, library, models, {
   user,
   get,
   queriesOf,
+  show,
 })

@@ -4,7 +4,7 @@ export function blocksOf(markdown, language) {
   return [...markdown.matchAll(pattern)].map((match) => match[1])
 }
 
-/** The file that a template block names in its first comment. */
+/** The file that a block names in its first comment. */
 export function fileOf(block) {
-  return /^\W+ (views\/[\w/-]+\.\w+)/.exec(block)?.[1]
+  return /^\W+ (views\/[\w/-]+\.\w+|[\w.-]+\.c?js$)/.exec(block.split('\n')[0])?.[1]
 }
