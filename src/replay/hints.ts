@@ -43,8 +43,8 @@ export class Hints {
     this.#warn(
       field,
       'copy',
-      'from a copy that outside code made, which has only what the record holds. ' +
-        'Read it from the record, copy with { ...record }, or preload() it in the route',
+      'from a copy that a helper made, which lacks the relations that load lazily. ' +
+        'Read it from the record, copy with { ...record }, or await preload() in the route',
     )
   }
 
@@ -62,7 +62,7 @@ export class Hints {
       field,
       'strict',
       'from a copy, and got undefined, since it is not loaded and strict is on. ' +
-        'Load it in the route or with preload()',
+        'Load it with withGraphFetched() or preload()',
     )
   }
 

@@ -10,6 +10,10 @@ import {
 import { labelOf, type Field } from '../fields/fields.js'
 import { isObject } from '../util/values.js'
 
+/** Two things are named `preload`, and only Eta has the one in templates. */
+export const LOAD_FIRST: string =
+  'Load the data first, with preload(records, name) in an Eta template or await preload(records, name) in the route'
+
 /** `problem` completes the sentence "The template …". */
 export function refusal(
   template: string | undefined,
@@ -19,7 +23,7 @@ export function refusal(
   const hint =
     globals.size === 0
       ? ''
-      : ` The page uses ${describeGlobals(globals)}, which each run calls anew, and with proxies. ` +
+      : ` The page uses ${describeGlobals(globals)}, which is called again in each run, and gets proxies of the records. ` +
         'If that is the cause, put it in app.locals.'
   return new ReplayError(`${nameOf(template)} ${problem}.${hint}`)
 }
@@ -29,6 +33,11 @@ export function describeGlobals(names: Iterable<string>): string {
   return `the global${list.length > 1 ? 's' : ''} ${list.join(', ')}`
 }
 
+/** A function that was assigned, as in `app.locals.t = () => …`, has no name. */
+export function describeHelper(helper: unknown): string {
+  return typeof helper === 'function' && helper.name ? `${helper.name}()` : 'a helper'
+}
+
 export function departure(
   miss: string,
   { subject, detail, isInCallback }: { subject: unknown; detail: unknown; isInCallback: boolean },
@@ -36,9 +45,9 @@ export function departure(
   // A call has its function among the details, a read its key, and a partial its name as subject.
   const key: unknown = Array.isArray(detail) ? detail.find(isObject) : detail
   const name = isObject(subject) ? (key ?? subject) : subject
-  const step = typeof name === 'function' ? `${name.name}()` : describe(name)
+  const step = typeof name === 'function' ? describeHelper(name) : describe(name)
   const fix = isInCallback
-    ? 'A helper gave its callback other values the second time. Load the data with preload() before that helper, or wrap what differs'
+    ? "A helper gave its callback other values the second time. Call the template's preload() before that helper, or wrap what differs"
     : 'Wrap what differs from run to run, such as a global counter,'
   return `ran again to load ${miss}, and did not repeat its earlier run (near ${step}). ${fix} in once(() => …)`
 }
@@ -69,8 +78,8 @@ export function notLoadedUnderStrict(
   isPreloaded: boolean,
 ): PreludeError {
   const fix = isPreloaded
-    ? 'It was preloaded under other options. Give preload() the db, context and scope of the render'
-    : `Load it in the route or with preload(), or define a prelude with related('${field.name}')`
+    ? "It was preloaded under other options. Give the route's preload() the db, context and scope of the render"
+    : `Load it with withGraphFetched() or preload(), or define a prelude with related('${field.name}')`
   return new PreludeError(
     `${labelOf(field)} is not loaded${inTemplate(template)}, and strict is on. ${fix}.`,
   )
@@ -78,22 +87,23 @@ export function notLoadedUnderStrict(
 
 export function madeAnew(field: Field): string {
   return (
-    `has a helper make a record and read ${labelOf(field)} from it in the same call, which would ` +
-    'make another after each load. Have it return the record, and read that in the template'
+    `has a helper make a record and read ${labelOf(field)} from it in the same call. After ` +
+    'each load, the helper would make another record. Have the helper return the record, and read ' +
+    `${field.name} in the template`
   )
 }
 
 export function closureAsArgument(field: Field): string {
   return (
-    `gave ${labelOf(field)} a function that is made anew on every run. ` +
-    'Make it with once(() => (…) => …), or pass plain values'
+    `passed a function to ${labelOf(field)}. Each run makes a new function, which would need a new batch. ` +
+    'Make the function with once(() => (…) => …), or pass plain values'
   )
 }
 
 export function assignedAfterCopy(field: Field): string {
   return (
-    `read ${labelOf(field)} from a copy, and a helper has assigned it on the record since. ` +
-    'Read it before that call, or load it with preload() before you copy'
+    `read ${labelOf(field)} from a copy of a record, after a helper had assigned ${field.name} on the record itself. ` +
+    "Call the template's preload() before you copy, or read the copy before you call that helper"
   )
 }
 

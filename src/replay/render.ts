@@ -182,7 +182,9 @@ export class Render implements Replay {
   refuse(problem: string): never {
     const isEta = this.renderer.locate !== undefined
     const note =
-      !isEta && problem.includes('once(') ? '. Only Eta has once(): do that before the render' : ''
+      !isEta && problem.includes('once(')
+        ? '. Only Eta has once(). With this engine, do that work in the route'
+        : ''
     return this.fail(refusal(this.template, problem + note, this.renderer.globals))
   }
 

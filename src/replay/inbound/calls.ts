@@ -9,6 +9,7 @@ import { isOpaque } from '../../data/private-state.js'
 import { showRealDate } from './steady-globals.js'
 import { Writes } from './writes.js'
 import type { Membrane } from '../membrane.js'
+import { LOAD_FIRST } from '../refusals.js'
 
 const NOTHING: unknown[] = []
 
@@ -179,8 +180,8 @@ export class Calls {
       const isUsedUp = (value: unknown): boolean => isIterator(value) && !twins.ofOutside(value)
       if (journal.stop && (this.#advancing.has(fn) || [receiver, ...args].some(isUsedUp))) {
         this.#membrane.refuse(
-          'needed unloaded data while outside code used up an iterator. ' +
-            'Load it first with preload(records, name), or pass an array',
+          'needed unloaded data in the middle of an iterator from its locals, which cannot start over. ' +
+            `${LOAD_FIRST}, or use an array`,
         )
       }
     }

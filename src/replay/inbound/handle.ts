@@ -152,7 +152,7 @@ export class Handle implements ProxyHandler<object> {
     if (this.membrane.journal.step(Reflect.isExtensible, this.real, undefined)) return true
     if (target === sharedTarget(this.real)) {
       this.membrane.refuse(
-        'asks about an object that was frozen during the render. Freeze it before',
+        'asked whether an object is frozen, and that object was frozen during the render. Freeze it in the route',
       )
     }
     for (const key of this.ownKeys()) Reflect.defineProperty(target, key, this.#property(key)!)
@@ -176,7 +176,9 @@ export class Handle implements ProxyHandler<object> {
 
   construct(_: object, args: unknown[], newTarget: object): object {
     if (newTarget === this.proxy) return this.membrane.calls.construct(this.real, args)
-    return this.membrane.refuse('extends a class from its locals. Define the subclass outside')
+    return this.membrane.refuse(
+      'extends a class from its locals. Declare the subclass outside the template',
+    )
   }
 
   #property(key: PropertyKey): PropertyDescriptor | undefined {

@@ -139,7 +139,7 @@ function refuseLateLoad(real: object, key: PropertyKey): void {
   const field = typeof key === 'string' ? fieldsOf(real)?.get(key) : undefined
   if (!field || ownValue(real, key) !== undefined) return
   throw new PreludeError(
-    `${labelOf(field)} was read from a record that a template kept past its run. ` +
-      'Read it in the template itself, or load it with await preload(records, name).',
+    `${labelOf(field)} was read from a record that a template kept, after the template had ended. ` +
+      'Read it in the template itself, or load it in the route with await preload(records, name).',
   )
 }

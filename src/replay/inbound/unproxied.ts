@@ -177,8 +177,10 @@ export class Unproxied {
   problem(): string | undefined {
     for (const tracked of this.#all.values()) if (!tracked.canRewind) this.#account(tracked)
     if (!this.#lost) return undefined
-    const how = this.#all.get(this.#lost)!.canRewind ? ' out of its sight' : ''
-    return `holds ${describe(this.#lost)} from its locals that was changed${how}. Work on a copy`
+    const how = this.#all.get(this.#lost)!.canRewind
+      ? ' out of its sight, as by a helper that had kept it'
+      : ''
+    return `uses ${describe(this.#lost)} from its locals that was changed${how}. Work on a copy`
   }
 
   #takeTemplateChanges(): void {

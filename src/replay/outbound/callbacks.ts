@@ -73,8 +73,8 @@ export class Callbacks {
     }
     if (twin) return this.#enter(twin, [turn, key, ...args], false)
     return this.#membrane.refuse(
-      `gave an instance of its own class to outside code, which used "${String(key)}" on a copy of it. ` +
-        'Hand over plain data',
+      `declares a class and passed an instance to a helper, which copied it. Then "${String(key)}" ` +
+        'was used on the copy. Pass plain data, or declare the class outside the template',
     )
   }
 
@@ -84,8 +84,8 @@ export class Callbacks {
     const { watch } = this.#twins
     if (!this.#twins.isCurrent(twin) || (journal.stop && !journal.isRunning)) {
       this.#membrane.refuse(
-        'gave a function to outside code, which called it when its run was over. ' +
-          'Make it with once(() => (…) => …)',
+        'passed a function to a helper, which called it after that run of the template had ended. ' +
+          'Make the function with once(() => (…) => …)',
       )
     }
     if (!journal.isRunning || !journal.outside) return this.#take(twin, detail)

@@ -182,8 +182,8 @@ export class Instance implements Contents {
 
   #refuse(): never {
     return this.#membrane.refuse(
-      `made ${describe(this.#twin.inside)} and handed it to outside code, and cannot show that ` +
-        'each run makes it alike, as with private fields. Make it with once(() => …)',
+      `made ${describe(this.#twin.inside)} and passed it to a helper. It has state that cannot be ` +
+        'compared from run to run, such as private fields. Make it with once(() => …)',
     )
   }
 }

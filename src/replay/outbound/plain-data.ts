@@ -4,6 +4,7 @@ import { ownKeys, setOwn, type Shape } from '../../data/shapes.js'
 import { hasGetters, isObject, type AnyFunction } from '../../util/values.js'
 import type { Contents, TwinSide, Twin } from './twin.js'
 import type { Membrane } from '../membrane.js'
+import { LOAD_FIRST } from '../refusals.js'
 
 export const assign: Edit = (target, [key, value]) =>
   Object.hasOwn(target, key as PropertyKey) && Array.isArray(target)
@@ -123,8 +124,7 @@ export class PlainData implements Contents {
     if (isNew()) this.undo()
     if (!isNew()) return true
     return this.#membrane.refuse(
-      'handed an object to a helper, which put a getter on it that reads unloaded data. ' +
-        'Load that first with preload(records, name)',
+      `passed an object to a helper, which put a getter on it that reads unloaded data. ${LOAD_FIRST}`,
     )
   }
 

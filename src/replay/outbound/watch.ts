@@ -1,6 +1,7 @@
 import { describe } from '../../diagnostics/errors.js'
 import type { TwinSide, Twin } from './twin.js'
 import type { Membrane } from '../membrane.js'
+import { describeHelper } from '../refusals.js'
 import { Tripwires } from './tripwires.js'
 
 /** How many twins are watched for one helper or container, and in all. */
@@ -300,12 +301,13 @@ export class Watch {
 
   #lose(twin: Twin, side: TwinSide): void {
     if (!twin.contents!.loseTrack(side)) return
-    const { taker } = twin
-    const name = typeof taker === 'function' && taker.name ? `${taker.name}()` : 'outside code'
+    const name = describeHelper(twin.taker)
     const who = side === 'inside' ? 'by code that the library cannot follow' : 'by outside code'
+    const fix =
+      side === 'inside' ? 'Pass a copy' : 'Write the object out in the call, without a spread'
     this.#membrane.refuse(
-      `handed ${describe(twin.inside)} to ${name}, and it was changed much later, ${who}. ` +
-        'Hand over a copy, or make it with once(() => …)',
+      `passed ${describe(twin.inside)} to ${name}, and it was changed much later, ${who}. ` +
+        `${fix}, or make it with once(() => …)`,
     )
   }
 }
