@@ -74,12 +74,12 @@ export class CallKeys {
     return new Spelled(this.#realOf, 'refused').add(real, as).roots
   }
 
-  spellLocals(locals: object): Spelled {
-    return new Spelled(this.#realOf, 'by name').add(locals, 'locals')
+  spellLocals(locals: object, earlier?: Spelled): Spelled {
+    return new Spelled(this.#realOf, 'by name', earlier).add(locals, 'locals')
   }
 
-  spell({ value, as }: CacheItem): { contents: Spelled; isWhole: boolean } {
-    const contents = new Spelled(this.#realOf, 'refused').add(value, as)
+  spell({ value, as }: CacheItem, earlier?: Spelled): { contents: Spelled; isWhole: boolean } {
+    const contents = new Spelled(this.#realOf, 'refused', earlier).add(value, as)
     let isWhole = true
     if (this.call.by.length === 0) return { contents, isWhole }
     const roots = contents.roots.slice()

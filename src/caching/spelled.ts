@@ -5,7 +5,7 @@ import { ownKeys, shapeOf } from '../data/shapes.js'
 import { describe } from '../diagnostics/errors.js'
 import { isFieldGetter } from '../fields/accessors.js'
 import { fieldsOf, orm, type Fields } from '../fields/fields.js'
-import { arrayOf, getterOf, isPlainObject } from '../util/values.js'
+import { arrayOf, getterOf, isPlainObject, ownValue } from '../util/values.js'
 
 /** The object that a template's value stands for. */
 export type RealOf = (value: unknown) => unknown
@@ -41,8 +41,19 @@ export class Spelled {
   #first: object | undefined
   #seen: Map<object, number> | undefined
   #depth = 0
+  /** How many of the objects around the value at hand are instances within a record. */
+  #instances = 0
+  /** The properties in which code may keep a result, by their object's number and their name. */
+  #memos: Map<string, unknown> | undefined
+  readonly #earlier: Spelled | undefined
 
-  constructor(realOf: RealOf, functions: 'by name' | 'refused') {
+  /**
+   * `earlier` is the same value before a partial ran. Since then a getter may have kept its result
+   * in the record's `_html`, or a date on the record may have filled its caches. That is no change,
+   * so such a property is spelled as empty as it was.
+   */
+  constructor(realOf: RealOf, functions: 'by name' | 'refused', earlier?: Spelled) {
+    this.#earlier = earlier
     this.#realOf = realOf
     this.#functions = functions
   }
@@ -108,22 +119,33 @@ export class Spelled {
     else if (bytes) this.words.push(bytes.toString('base64'))
     else if (shape && (!isPlainObject(object) || linksOf(object))) {
       shape.read(object).forEach((item, i) => this.add(item, i))
-    } else if (!shape && isOpaque(object)) {
+    } else if (!shape && isOpaque(object) && !isStateless(object)) {
       throw privateState(object)
     } else {
       // What `Object.create(defaults)` inherits is data too.
       if (!shape && !Object.hasOwn(prototype!, 'constructor')) this.add(prototype, '__proto__')
+      const step = Number(!shape && this.#depth > 0)
+      this.#instances += step
       this.#addProperties(object, undefined)
+      this.#instances -= step
     }
   }
 
   #addProperties(object: object, fields: Fields | undefined): void {
+    const number = this.#seen?.get(object) ?? 0
     for (const key of ownKeys(object)) {
       const getter = getterOf(object, key)
       // `preload` and class fields leave these where the record holds no value.
       if (getter && isFieldGetter(getter)) continue
       if (getter) throw new Unkeyable(`an object with the getter "${String(key)}"`)
-      const value = (object as Record<PropertyKey, unknown>)[key]
+      let value = (object as Record<PropertyKey, unknown>)[key]
+      if (typeof key === 'string' && (fields ? key[0] === '_' : this.#instances > 0)) {
+        const id = `${number} ${key}`
+        const known = this.#earlier && this.#earlier.#memos
+        if (!this.#earlier) (this.#memos ??= new Map()).set(id, value)
+        else if (!known?.has(id)) continue
+        else if ((known.get(id) ?? null) === null) value = known.get(id)
+      }
       if (value === undefined && fields?.has(key as string)) continue
       // Some libraries put the class on each instance.
       if (key === 'constructor' && typeof value === 'function') continue
@@ -137,6 +159,12 @@ export class Spelled {
 function isWord(value: unknown): boolean {
   if (typeof value === 'number') return !Object.is(value, -0)
   return typeof value === 'string' || typeof value === 'boolean' || value === null
+}
+
+/** An instance of a class that gives it no state at all, such as Luxon's system zone. */
+function isStateless(instance: object): boolean {
+  const type = ownValue(Object.getPrototypeOf(instance) as object, 'constructor')
+  return typeof type === 'function' && ownKeys(instance).length === 0 && !hasPrivateState(instance)
 }
 
 function privateState(instance: object): Unkeyable {

@@ -138,7 +138,7 @@ export class PageCache {
         !given.has(record) &&
         (variant.spares(record) || !!outer?.list.spares(record)),
       locals: new Unchanged(
-        () => keys.spellLocals(turn.call.locals).words,
+        () => keys.spellLocals(turn.call.locals, keys.locals).words,
         keys.locals.words,
         keyedIn,
       ),
@@ -152,7 +152,7 @@ export class PageCache {
       if (one.hit && !verifyCache) return { found: one, partial: undefined }
       const dependencies = new Dependencies(outer?.dependencies, expires)
       if (one.key === undefined) dependencies.spoil()
-      const spell = (): unknown[] => keys.spell(turn.call.rows[i]!).contents.words
+      const spell = (): unknown[] => keys.spell(turn.call.rows[i]!, one.contents).contents.words
       const record = new Unchanged(spell, one.contents.words, keyedIn)
       return { found: one, partial: new CachedPartial(list, dependencies, name, record) }
     })

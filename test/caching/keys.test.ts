@@ -286,6 +286,54 @@ describe('a cached partial', () => {
     expect(cacheStore.writes).toEqual([])
   })
 
+  it.each([{}, { _loud: null }])('may call a getter that keeps its result: %o', async (start) => {
+    const cacheStore = recordingStore()
+    const source = '<%= it.post.loud %><%= it.post.author.id %>;'
+    const blog = await cachedBlog({ '@post': source }, { cacheStore })
+    class Loud extends blog.Post {
+      get loud() {
+        return (this._loud ??= this.title.toUpperCase())
+      }
+    }
+    const page = async (own) => {
+      const post = Object.assign(await Loud.query().findById(1), own)
+      return blog.page(listOf(), { posts: [post] })
+    }
+    expect([await page(start), await page(start)]).toEqual(['POST11;', 'POST11;'])
+    expect(cacheStore.writes).toHaveLength(1)
+    expect(await page({ _loud: 'given' })).toBe('given1;')
+  })
+
+  it('may let an instance on its record fill a cache, but not change', async () => {
+    class Day {
+      names = {}
+      number = 1
+      name = null
+      format() {
+        return (this.name ??= this.names.long ??= `day ${this.number}`)
+      }
+    }
+    async function page(source) {
+      const blog = await cachedBlog({ '@post': source })
+      const post = Object.assign(await blog.Post.query().first(), { day: new Day() })
+      return blog.page(listOf(), { posts: [post] })
+    }
+    expect(await page('<%= it.post.day.format() %><%= it.post.author.id %>')).toBe('day 11')
+    await expect(page('<% it.post.day.number++ %>')).rejects.toThrow('changes its record')
+  })
+
+  it('may be given an instance that has no state', async () => {
+    class Zone {
+      get name() {
+        return 'local'
+      }
+    }
+    const blog = await cachedBlog({ '@post': '<%= it.zone.name %>;' })
+    const page = listOf('cache: true, locals: { zone: it.zone }')
+    expect(await blog.page(page, { zone: new Zone() })).toBe('local;'.repeat(6))
+    await expect(blog.page(page, { zone: [1].values() })).rejects.toThrow('state is private')
+  })
+
   it('may assign to its own `it`', async () => {
     const blog = await cachedBlog({ '@post': '<% it.user = it.post.author.id %><%= it.user %>' })
     expect(await blog.page(listOf(), { user: 'Ada' })).toBe('123123')
