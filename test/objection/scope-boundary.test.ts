@@ -381,7 +381,8 @@ onEachDatabase((kind) => {
       const options = { scope: on('comments', (q) => q.traverse((row) => void (row.score = 0))) }
       expect((await readAll(models.posts, 'comments', options))[0][0].score).toBe(0)
       expect(await load(models.posts, count('comments'), options)).toEqual([3, 3])
-      await expect(places.aggregate(models, options)).rejects.toThrow('traverse()')
+      const sum = load(models.posts, aggregate('comments', 'sum', 'score'), options)
+      await expect(sum).rejects.toThrow('traverse()')
       await expect(places.joined(models, options)).rejects.toThrow('traverse()')
     })
 

@@ -164,6 +164,21 @@ onEachDatabase((kind) => {
     )
   })
 
+  it.each(['runAfter', 'traverse'])(
+    '%s that masks a column leaves the sum of another',
+    async (hook) => {
+      const mask = (row) => void (row.body = '***')
+      const scope = on('comments', (q) => q[hook](hook === 'traverse' ? mask : each(mask)))
+      const total = async (...args) =>
+        loader(aggregate('comments', ...args))(await twoPosts(sql.db), { scope })
+      expect(await total('sum', 'score')).toEqual([12, 15])
+      await expect(total('max', 'body')).rejects.toThrow('it drops or changes')
+      await expect(total('max', 'b', (q) => q.select('body as b'))).rejects.toThrow(
+        'it drops or changes',
+      )
+    },
+  )
+
   it('a subclass that hides a column from JSON is refused in a joined graph', async () => {
     const models = await twoPosts(sql.db)
     class Public extends models.Comment {

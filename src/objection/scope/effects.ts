@@ -174,7 +174,9 @@ export class Effects {
     const place = use?.loader ?? (isRun ? 'an aggregate' : placeOf(query))
     const operations: Operation[] = []
     query.forEachOperation(true, (item) => void (this.#rowHooks.has(item) && operations.push(item)))
-    const hooks = { method, place, operations, showsValues, selection: this.#selections.flat() }
+    const selection = this.#selections.flat()
+    const shown = use?.columns ?? []
+    const hooks = { method, place, operations, selection, shown, showsAll: showsValues && !use }
     checkRowHooks(query, sql, hooks)
     if (isRun && !use) keepTotals(query, hooks)
   }

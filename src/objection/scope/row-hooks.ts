@@ -25,8 +25,10 @@ export interface SkippedHooks {
   operations: Operation[]
   /** What the scopes select, which the hooks may read. */
   selection: Statement[]
-  /** Whether the query gives out values of the table, and not just a count or other tables' rows. */
-  showsValues: boolean
+  /** The columns whose values a loader gives out, as in a sum. */
+  shown: string[]
+  /** Whether the query may give out any column of the table, as a join can. */
+  showsAll: boolean
 }
 
 /** Has the hooks checked before the query's result is given out, or refuses them if nothing could. */
@@ -78,7 +80,7 @@ class RowHookCheck implements PendingCheck {
     this.#hooks = hooks
     this.#checks = checks
     this.#rows = rowsRead(query, sql, hooks.selection)
-    this.#showsAll = hooks.showsValues
+    this.#showsAll = hooks.showsAll
     if (ownChecksOf(query)) return
 
     const parent = query.parentQuery()!
@@ -149,7 +151,8 @@ class RowHookCheck implements PendingCheck {
 
   #propsThatCount(row: Row, parsed: Row): string[] {
     const model = this.#query.modelClass()
-    const text = this.#checks.sql!.toSQL().sql.toLowerCase()
+    const shown = this.#hooks.shown.map((name) => sqlName(this.#query.knex(), name))
+    const text = [this.#checks.sql!.toSQL().sql, ...shown].join(' ').toLowerCase()
     const words = new Set(text.split(/[^\p{L}\d_]+/u))
     return Object.keys(parsed).filter((prop) => {
       const column = model.propertyNameToColumnName(prop)
