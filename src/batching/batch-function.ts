@@ -1,4 +1,5 @@
 import type { BatchTools, Field } from '../fields/fields.js'
+import { pastClassFields, type Hidden } from '../fields/class-fields.js'
 import { watchReads } from '../fields/unloaded.js'
 import type { Limits } from './limits.js'
 import { batchChannel, traced, type BatchReport } from '../diagnostics/report.js'
@@ -9,6 +10,8 @@ import type { Class } from '../util/values.js'
 export interface Caller {
   readonly limits: Limits
   readonly report: BatchReport
+  /** The class fields of the render's records, for the warning of a read that cannot load. */
+  readonly hidden?: Hidden
   toolsFor(records: object[], owner: Class): Omit<BatchTools, 'signal'>
 }
 
@@ -25,15 +28,16 @@ async function callInTurns(field: Field, all: object[], caller: Caller): Promise
     limits.check()
     const records = size < all.length ? all.slice(start, start + size) : all
     const given = records.slice()
+    // One call is enough for a warning.
+    const hidden = (start === 0 && caller.hidden) || []
     let next: unknown[]
     try {
       const tools = limits.addSignalTo(caller.toolsFor(given, records[0]!.constructor as Class))
+      const call = (): unknown => pastClassFields(field, hidden, () => field.batchFn(given, tools))
       const result = await (batchChannel.hasSubscribers
-        ? traced(batchChannel, messageOf(report, records.length), async () =>
-            field.batchFn(given, tools),
-          )
-        : field.batchFn(given, tools))
-      next = valuesOf(field, result, records, given)
+        ? traced(batchChannel, messageOf(report, records.length), async () => call())
+        : call())
+      next = pastClassFields(field, hidden, () => valuesOf(field, result, records, given))
     } catch (error) {
       next = records.map(() => new Failure(error))
     }

@@ -40,6 +40,8 @@ export class BatchJob {
   readonly #limits: Limits
   readonly #request: BatchRequest
   readonly #home: Collection
+  /** The results of its queries, which a function of `batch.load` may read. */
+  readonly #queried: object[] = []
   #records: object[] = []
   #guess: Guessed | undefined
   /** From its start on. */
@@ -140,11 +142,13 @@ export class BatchJob {
     const toolsFor = (records: object[], owner: Class): Omit<BatchTools, 'signal'> => ({
       args,
       context: registry.access.context,
-      query: (model) => orm.query(model, owner, registry.access),
+      query: (model) =>
+        orm.query(model, owner, registry.access, (found) => this.#queried.push(found)),
       load: (what, ...rest) => this.#loadFor(records.slice(), what, rest, args),
     })
     const called: Field = field.compute ? { ...field, batchFn: () => this.#compute(args) } : field
-    this.#end(await callBatchFn(called, this.#records, { limits, report, toolsFor }))
+    const { hidden } = registry.collections
+    this.#end(await callBatchFn(called, this.#records, { limits, report, hidden, toolsFor }))
   }
 
   /** The request for what this batch loads in its turn. */
@@ -178,7 +182,7 @@ export class BatchJob {
     const call = (record: object, index: number): unknown => what(record, index)
     const members = records.map((record) => this.#registry.entries.of(record))
     const evaluation = new Evaluation(this.#registry, members, { field, request, call })
-    return (await evaluation.complete(args)).map(Failure.unwrap)
+    return (await evaluation.complete([...args, ...this.#queried])).map(Failure.unwrap)
   }
 
   #end(values: unknown[]): void {
@@ -203,7 +207,7 @@ export class BatchJob {
     const collection = collections.add(present.concat(values), 'loaded', report.id, path)
     this.#limits.countRecords(collection.members.length, field, this.#request)
     if (!wasGuessed) guesser?.follow(collection)
-    members.length = present.length = 0
+    members.length = present.length = this.#queried.length = 0
     this.#records = []
   }
 }

@@ -22,6 +22,8 @@ import { circlesAmong, Task, type Formula } from './tasks.js'
 
 /** Calls nest this deep. A longer chain goes on from the queue, so that it needs no stack. */
 const MAX_NESTING = 100
+/** Comparing rows takes time, so only a walk of more levels than this is suspected of a circle. */
+const USUAL_ROUNDS = 8
 
 /** Thrown at a miss. It has no stack trace, which would be the cost. */
 const STOP = Object.freeze({
@@ -37,6 +39,7 @@ export class Evaluation implements Reader {
   readonly #nested: NestedPreludes
   readonly #classFields: ClassFields
   readonly #sampler: Sampler
+  readonly #plainLists = new Set<unknown[]>()
   readonly #batches = new Set<BatchJob>()
   /** A number is the index of a record that has had no call yet. Most never need to keep a task. */
   #queue: (Task | number)[]
@@ -62,8 +65,9 @@ export class Evaluation implements Reader {
       if (isObject(value)) registry.collections.meet(value)
     }
     try {
-      while (this.#queue.length > 0) {
+      for (let round = 1; this.#queue.length > 0; round++) {
         registry.limits.check()
+        this.#nested.sharesRows = round > USUAL_ROUNDS
         withReader(this, () => this.#round())
         this.#nested.announce()
         for (const batch of this.#batches) await batch.done
@@ -89,6 +93,7 @@ export class Evaluation implements Reader {
     // Its records have come through no batch, which would have made them a collection.
     if (field.compute && isObject(value)) this.#registry.collections.meet(value)
     this.#classFields.uncover()
+    if (Array.isArray(value) && this.#isPlain(value)) return task.copyOf(value)
     if (!(value instanceof Failure)) return value
     // As in a template, no `catch` may cover up a mistake in a definition.
     const { error } = value
@@ -109,6 +114,13 @@ export class Evaluation implements Reader {
   }
 
   noteAssigned(): void {}
+
+  /** Whether a copy of the list would lack nothing. */
+  #isPlain(list: unknown[]): boolean {
+    if (list.constructor !== Array) return false
+    if (!this.#plainLists.has(list) && Object.keys(list).length !== list.length) return false
+    return Boolean(this.#plainLists.add(list))
+  }
 
   #round(): void {
     const queue = this.#queue
@@ -186,7 +198,8 @@ export class Evaluation implements Reader {
       const names = circle.map(({ formula }) => labelOf(formula.field))
       const error = circleError(
         [...new Set(names), names[0]!],
-        "A record's value depends on itself. Remove one of these reads.",
+        "A record's value depends on itself. Remove one of these reads, or mend the rows that " +
+          'point at each other.',
       )
       this.#finish(circle[0]!, new Failure(error))
     }

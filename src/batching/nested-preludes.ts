@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { batchChannel, traced, type BatchReport } from '../diagnostics/report.js'
-import type { Field } from '../fields/fields.js'
+import { orm, type Field } from '../fields/fields.js'
+import { valueKey } from '../fields/keys.js'
 import { abandon, isObject } from '../util/values.js'
 import { messageOf } from './batch-function.js'
 import type { BatchRequest } from './batch.js'
@@ -20,8 +21,13 @@ interface Part {
 
 /** The computed preludes that the functions of one evaluation read. */
 export class NestedPreludes {
+  /**
+   * Each load makes new records, so rows that point at each other would be walked forever. Once
+   * this is set, equal rows share a task, and such a walk comes back to one that is waiting.
+   */
+  sharesRows = false
   readonly #registry: CoreRegistry
-  readonly #slots = new Map<Slot, { formula: Formula; tasks: Map<object, Task> }>()
+  readonly #slots = new Map<Slot, { formula: Formula; tasks: Map<object | string, Task> }>()
   readonly #parts = new Map<Field, Part>()
 
   constructor(registry: CoreRegistry) {
@@ -41,10 +47,14 @@ export class NestedPreludes {
     }
     let task = known.tasks.get(record)
     if (task) return task
+    const key = this.sharesRows ? rowKey(record) : record
+    task = known.tasks.get(key)
+    if (task) return task
     for (const value of [record, ...args]) {
       if (isObject(value)) this.#registry.collections.meet(value)
     }
-    known.tasks.set(record, (task = new Task(known.formula, this.#registry.entries.of(record), 0)))
+    task = new Task(known.formula, this.#registry.entries.of(record), 0)
+    known.tasks.set(record, task).set(key, task)
     report.records = tasks.push(task)
     return task
   }
@@ -85,4 +95,10 @@ export class NestedPreludes {
     this.#parts.set(field, (part = { report, request: { ...asker, parent: report.id }, tasks: [] }))
     return part
   }
+}
+
+/** Equal for records of one model that hold the same values. Any other record stands for itself. */
+function rowKey(record: object): object | string {
+  const isRow = orm.tableOf(record) !== undefined && orm.idOf(record) !== undefined
+  return isRow ? valueKey([record.constructor, { ...record }]) : record
 }

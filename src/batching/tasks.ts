@@ -55,6 +55,7 @@ export class Task {
   value: unknown
   waitsFor: Task | undefined
   #waiters: Task[] | undefined
+  #copies: Map<unknown[], unknown[]> | undefined
   /** Its last miss, until another call has read that again. */
   #missed: { record: object; slot: Slot; strays: number } | undefined
 
@@ -79,7 +80,16 @@ export class Task {
       throw notSynchronous(`${labelOf(field)}: the function of ${this.#kind} returned a promise`)
     } catch (error) {
       return new Failure(error)
+    } finally {
+      this.#copies = undefined
     }
+  }
+
+  /** This call's own copy of a loaded list. Else `reverse()` would work once more with each call. */
+  copyOf(list: unknown[]): unknown[] {
+    const copies = (this.#copies ??= new Map<unknown[], unknown[]>())
+    if (!copies.has(list)) copies.set(list, list.slice())
+    return copies.get(list)!
   }
 
   /** Returns the tasks that can now go on. */

@@ -1,5 +1,9 @@
 import { inheritedProperty } from './accessors.js'
+import { fieldsOf, type Field } from './fields.js'
+import { isWatched } from './unloaded.js'
 import { dataProperty } from '../util/values.js'
+
+export type Hidden = readonly [record: object, name: string][]
 
 /**
  * A class field such as `author!: User` leaves an own `undefined`, which hides the accessor from
@@ -7,11 +11,11 @@ import { dataProperty } from '../util/values.js'
  * code, such properties are swapped for the accessor. They are back before anything else can run.
  */
 export class ClassFields {
-  readonly #hidden: readonly [record: object, name: string][]
+  readonly #hidden: Hidden
   readonly #swapped = new Map<object, Map<PropertyKey, PropertyDescriptor>>()
   #next = 0
 
-  constructor(hidden: readonly [record: object, name: string][]) {
+  constructor(hidden: Hidden) {
     this.#hidden = hidden
   }
 
@@ -57,5 +61,23 @@ export class ClassFields {
     }
     this.#swapped.clear()
     this.#next = 0
+  }
+}
+
+/**
+ * Runs a synchronous part of a batch function, so that the `hidden` class fields do not keep its
+ * reads from warning. Across an `await`, other code would find the records changed.
+ */
+export function pastClassFields<T>(field: Field, hidden: Hidden, work: () => T): T {
+  if (hidden.length === 0 || !isWatched(field)) return work()
+  const relations = hidden.filter(
+    ([record, name]) => fieldsOf(record)?.get(name)?.type === 'relation',
+  )
+  const classFields = new ClassFields(relations)
+  classFields.uncover()
+  try {
+    return work()
+  } finally {
+    classFields.restore()
   }
 }

@@ -44,7 +44,7 @@ export interface Orm {
   hasOwnDatabase(record: object): boolean
   /** Records can share a batch only if this is equal: their table and database. */
   originOf(model: Class, access: Access): string
-  query(model: Class, owner: Class, access: Access): unknown
+  query(model: Class, owner: Class, access: Access, onResult?: (result: object) => void): unknown
   /** Whether a database, a model or a query runs in a transaction. False for any other value. */
   inTransaction(target: unknown): boolean
   /** In development: a template read this name of a record, and got `undefined`, `null` or `[]`. */

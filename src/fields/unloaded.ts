@@ -30,11 +30,14 @@ function guardOf(record: object): GuardAction | undefined {
   return undefined
 }
 
+/** A relation has no batch function of the app's, though it may load on behalf of one. */
+export function isWatched(field: Field): boolean {
+  return field.type !== 'relation' && !field.compute && isDevelopment()
+}
+
 /** Runs a batch function. In development, its reads of unloaded relations warn. */
 export function watchReads<T>(field: Field, work: () => Promise<T>): Promise<T> {
-  // A relation has no batch function of the app's, though it may load on behalf of one.
-  const isWatched = field.type !== 'relation' && !field.compute && isDevelopment()
-  if (!isWatched) return watched > 0 ? running.run({ field: undefined }, work) : work()
+  if (!isWatched(field)) return watched > 0 ? running.run({ field: undefined }, work) : work()
   const place: { field: Field | undefined } = { field }
   watched++
   return running.run(place, work).finally(() => {

@@ -1,6 +1,7 @@
 import { tracingChannel } from 'node:diagnostics_channel'
 import { Eta } from 'eta'
 import {
+  byId,
   computed,
   count,
   createRegistry,
@@ -358,6 +359,25 @@ describe('a computed that reads itself', () => {
     }
   })
 
+  it('names a circle among rows of the database, and spares the other rows', async () => {
+    const { Post, posts } = await blog(30)
+    // Post 1 and post 2 point at each other. Every other leads down to post 3.
+    const previousId = ({ id }) => [2, 1, null][id - 1] ?? (id === 3 ? null : id - 1)
+    definePrelude(Post, 'previous', byId(Post, previousId))
+    definePrelude(
+      Post,
+      'depth',
+      computed((post) => (post.previous ? post.previous.depth + 1 : 0)),
+    )
+    const registry = createRegistry()
+    registry.add(posts)
+    for (const post of posts.slice(2)) expect(await registry.load(post, 'depth')).toBe(post.id - 3)
+    await expect(registry.load(posts[0], 'depth')).rejects.toThrow(
+      'in a circle: Post.depth → Post.depth.',
+    )
+    expect(sql.queries.length).toBeLessThan(30)
+  })
+
   it.each([
     ['computed', computed((item) => item.a)],
     ['batch.load(name)', async (_, batch) => (await batch.load('a'), () => 1)],
@@ -376,7 +396,40 @@ describe('a computed that reads itself', () => {
   })
 })
 
+describe('a list that a function reads', () => {
+  it('may be changed in place, however often the function runs', async () => {
+    const { posts } = await blog(1)
+    function reversed(post) {
+      post.comments.reverse()
+      return post.comments.map((comment) => comment.post.id * comment.id)
+    }
+    expect(await compute(posts, reversed)).toEqual([[3, 2, 1]])
+    const source = '<%= it.post.value %> <%= it.post.comments.map(({ id }) => id) %>'
+    expect(await render(source, { post: posts[0] })).toBe('3,2,1 1,2,3')
+  })
+
+  it('keeps its further properties', async () => {
+    const { Post, posts } = await blog(1)
+    definePrelude(Post, 'some', () => () => Object.assign([1], { total: 9 }))
+    expect(await compute(posts, (post) => post.some.total)).toEqual([9])
+  })
+})
+
 describe('batch.load(fn)', () => {
+  it("sees past the class fields of the rows of the batch's own query", async () => {
+    const { Post, posts } = await blog()
+    class Declared extends Post {
+      author
+    }
+    definePrelude(Post, 'by', async (_, batch) => {
+      const rows = await batch.query(Declared).orderBy('id').limit(3)
+      const found = await batch.load((_, index) => rows[index].author?.id)
+      return (_, index) => found[index]
+    })
+    expect(await readAll(posts, 'by')).toEqual([1, 2, 3])
+    expect(sql.queries).toHaveLength(2)
+  })
+
   it("gives the values in the records' order, and the batch function runs once", async () => {
     const { Post, posts } = await blog()
     let runs = 0
@@ -492,6 +545,11 @@ describe('reports, limits and look-ahead', () => {
     await expect(readAll(posts, 'up', { args: [0], maxRecords: 1_000 })).rejects.toThrow(
       'Post.up went past maxRecords',
     )
+    let serial = 0
+    // Equal rows would be a circle.
+    posts[0].constructor.prototype.$afterFind = function () {
+      this.serial = serial++
+    }
     const walk = compute(posts, (post) => post.author.firstPost.value, { maxBatches: 40 })
     await expect(walk).rejects.toThrow('went past maxBatches')
   })

@@ -54,6 +54,18 @@ describe('a plain read in a batch function', () => {
     ])
   })
 
+  it.each([places[0], places[2]])('warns though a class field hides it: %s', async (_, batchFn) => {
+    const { Post } = await blog()
+    class Declared extends Post {
+      author
+    }
+    definePrelude(Declared, 'by', batchFn)
+    const posts = await Declared.query().limit(2)
+    expect(await readAll(posts, 'by')).toEqual([undefined, undefined])
+    expect(warnings).toEqual([expect.stringContaining('read Declared.author')])
+    expect(Object.keys(posts[0])).toContain('author')
+  })
+
   it.each(places)(
     'throws under the guard, past any catch of the template: %s',
     async (_, batchFn) => {

@@ -2,6 +2,7 @@
 // Whatever is not recognized counts as the app's, so another version is slower at worst.
 
 import { Model, QueryBuilder } from 'objection'
+import { isObject } from '../../util/values.js'
 import {
   hasFindHooks,
   type ModelClass,
@@ -65,6 +66,18 @@ export function isTableAndModifier(owner: ModelClass, relation: Relation, query:
   )
 }
 
+const observers = new WeakSet<object>()
+
+/** Tells of the query's results, unless a loader skips Objection's executor. */
+export function observeResults(query: Query, onResult: (result: object) => void): void {
+  function observe(result: unknown): unknown {
+    if (isObject(result)) onResult(result)
+    return result
+  }
+  observers.add(observe)
+  query.internalContext().runAfter.push(observe)
+}
+
 /** Whether executing the query would only run its SQL and make models of the rows. */
 export function isOnlySql(query: Query): boolean {
   const model = query.modelClass()
@@ -76,7 +89,7 @@ export function isOnlySql(query: Query): boolean {
     !hasAfterFind(model.prototype) &&
     !query.findOptions().callAfterFindDeeply &&
     !(context.runBefore || context.runAfter) &&
-    [...runBefore, ...runAfter].every((hook) => scopeHooks.has(hook)) &&
+    [...runBefore, ...runAfter].every((hook) => scopeHooks.has(hook) || observers.has(hook)) &&
     !query.isExplicitlyResolvedOrRejected() &&
     !query.has(isNoClause)
   )

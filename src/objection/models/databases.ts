@@ -6,6 +6,7 @@ import { Failure, valuesOf } from '../../batching/results.js'
 import type { Class } from '../../util/values.js'
 import { classOf, isModelClass, unbound, wrapMethod } from '../internals.js'
 import type { Knex, ModelClass, Query } from '../internals.js'
+import { observeResults } from '../fetch/stock.js'
 import { scopeJoinsOf } from '../scope/joins.js'
 import { addScopes } from '../scope/scope.js'
 
@@ -92,7 +93,12 @@ export function perDatabase(field: Field): Field {
 }
 
 /** A query on the render's `db`, else on the knex that `owner` is bound to, else the model's. */
-export function createQuery(model: unknown, owner: Class, { db, context, scopes }: Access): Query {
+export function createQuery(
+  model: unknown,
+  owner: Class,
+  { db, context, scopes }: Access,
+  onResult?: (result: object) => void,
+): Query {
   if (!isModelClass(model)) {
     throw new PreludeError(`batch.query() needs an Objection model, but got ${describe(model)}.`)
   }
@@ -101,6 +107,7 @@ export function createQuery(model: unknown, owner: Class, { db, context, scopes 
   const target = bound ? model.bindKnex(bound) : model
   const fallback = target.knex() || !isModelClass(owner) ? undefined : owner.knex()
   const query = target.query(db ?? fallback).context(context)
+  if (onResult) observeResults(query, onResult)
   if (scopes.length > 0) {
     scopeJoinsOf(target)
     addScopes(query, scopes, context)
