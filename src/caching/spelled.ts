@@ -63,7 +63,7 @@ export class Spelled {
       if (isWord(value)) this.words.push(value)
       else if (typeof value === 'object') this.#addObject(this.#realOf(value) as object)
       else if (typeof value !== 'function') this.words.push(OTHER, typeof value, String(value))
-      else if (this.#functions === 'by name') this.words.push(FUNCTION)
+      else if (this.#functions === 'by name') this.words.push(FUNCTION, this.#codeOf(value))
       else throw new Unkeyable('a function')
       return this
     } catch (error) {
@@ -81,6 +81,11 @@ export class Spelled {
     }
     // In UTF-8, which is what gets hashed, all lone surrogates are the same.
     return LONE_SURROGATE.test(text) ? JSON.stringify(text) : text
+  }
+
+  /** Two calls may give one name to different functions. What a function captures stays unseen. */
+  #codeOf(fn: unknown): string {
+    return Function.prototype.toString.call(this.#realOf(fn))
   }
 
   #addObject(object: object): void {

@@ -106,13 +106,13 @@ describe('the key', () => {
     }
   })
 
-  it('counts a function by its name in `locals`', async () => {
+  it('counts a function by its name in `locals` and its code', async () => {
     const blog = await cachedBlog({ '@post': '<%= it.t(it.post.author.id) %>' })
     const source = listOf('cache: true, locals: { t: it.t, locale: it.locale }')
-    const page = (locale, t) => blog.page(source, { locale, t })
-    expect(await page('en', (n) => `e${n}`)).toBe('e1e2e3e1e2e3')
-    expect(await page('en', () => 'unused')).toBe('e1e2e3e1e2e3')
-    expect(await page('de', (n) => `d${n}`)).toBe('d1d2d3d1d2d3')
+    const page = (locale, prefix) => blog.page(source, { locale, t: (n) => prefix + n })
+    expect(await page('en', 'e')).toBe('e1e2e3e1e2e3')
+    expect(await page('en', 'unused')).toBe('e1e2e3e1e2e3')
+    expect(await page('de', 'd')).toBe('d1d2d3d1d2d3')
     const own = listOf('cache: true, locals: { t: (n) => n + it.step }')
     expect(await blog.page(own, { step: 1 })).toBe('234234')
   })
@@ -320,6 +320,16 @@ describe('a cached partial', () => {
     }
     expect(await page('<%= it.post.day.format() %><%= it.post.author.id %>')).toBe('day 11')
     await expect(page('<% it.post.day.number++ %>')).rejects.toThrow('changes its record')
+  })
+
+  it('is not shared by calls that give one name to different functions', async () => {
+    const blog = await cachedBlog({ '@post': '<%= it.show(it.post) %>' })
+    const page = ['(post) => post.id', '() => "-"', 'it.plus', 'it.star']
+      .map((show) => listOf(`cache: true, locals: { show: ${show} }`))
+      .join('')
+    const render = () => blog.page(page, { plus: () => '+', star: () => '*' })
+    const expected = '123456------++++++******'
+    expect([await render(), await render()]).toEqual([expected, expected])
   })
 
   it('may be given an instance that has no state', async () => {
