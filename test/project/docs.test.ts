@@ -29,7 +29,7 @@ function programOf(page) {
       return `import { ${names} }`
     })
     .replace("'./models.js'", importOf('example-app/models.ts'))
-    .replace(/^(.+?) \/\/ => (.+)$/gm, 'assert.deepEqual($1, $2)')
+    .replace(/^(.+?)\s+\/\/ => (.+)$/gm, 'assert.deepEqual($1, $2)')
   const templates = blocksOf(read(page), 'eta').filter((block) => !fileOf(block))
   return `import assert from 'node:assert/strict'
     import ${importOf('test/support/manual.ts')}
@@ -77,6 +77,11 @@ it.each(pages)('the links of %s lead somewhere', (page) => {
     },
   )
   expect(broken.map(([link]) => link)).toEqual([])
+})
+
+it("the README's tables list every page", () => {
+  const listed = [...read('README.md').matchAll(/^\| \[.*?\]\((.*?)\)/gm)].map(([, page]) => page)
+  expect(['README.md', ...listed].sort()).toEqual(pages.toSorted())
 })
 
 it('the API page names every export', () => {
