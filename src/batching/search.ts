@@ -1,30 +1,35 @@
 import { Stream } from 'node:stream'
 import { types } from 'node:util'
 import { fieldsOf } from '../fields/fields.js'
-import { getterOf, isObject } from '../util/values.js'
+import { getterOf, isObject, isPlainObject } from '../util/values.js'
 
 /** A search gives up after this many values in a row that are no records. */
 const PATIENCE = 50_000
 /** A local is searched later if it begins with this many values that are no records. */
 const GLANCE = 1_000
+const DEPTH = 8
 
 /** Merely listing the keys of a large table of texts takes as long as a small page. */
 const seenSparse = new WeakSet<object>()
 
-/** Whether a local begins with much else, such as texts or a chart, before any record. */
+/** Whether a local begins with much plain data, such as texts or a chart, before any record. */
 export function isSparse(local: object): boolean {
   if (seenSparse.has(local)) return true
-  const queue: unknown[] = [local]
-  for (let i = 0; i < queue.length && i <= GLANCE; i++) {
-    const value = queue[i]
-    if (typeof value !== 'object' || value === null) continue
-    if (fieldsOf(value)) return false
-    if (!canHoldRecords(value)) continue
-    // Most locals are lists of records.
-    if (Array.isArray(value) && isObject(value[0]) && fieldsOf(value[0])) return false
-    if (queue.length <= GLANCE) forEachValue(value, (item) => queue.push(item))
+  let count = 0
+  const isPlain = (value: unknown, depth: number): boolean => {
+    if (typeof value !== 'object' || value === null || value instanceof Date) return true
+    const isList = Array.isArray(value)
+    if (depth > DEPTH || types.isProxy(value) || !(isList || isPlainObject(value))) return false
+    // A list's entries are mostly alike, so its first few speak for it.
+    if (isList)
+      return ((count += value.length), value.slice(0, 3).every((item) => isPlain(item, depth + 1)))
+    const keys = Object.keys(value)
+    count += keys.length
+    return keys.every(
+      (key) => !getterOf(value, key) && (count > PATIENCE || isPlain(value[key], depth + 1)),
+    )
   }
-  if (queue.length <= GLANCE) return false
+  if (!isPlain(local, 0) || count <= GLANCE) return false
   seenSparse.add(local)
   return true
 }

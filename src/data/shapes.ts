@@ -185,10 +185,6 @@ const set: Shape<Set<unknown>> = {
     value.clear()
     for (const item of contents) value.add(item)
   },
-  append: (value, contents, from) => {
-    for (let i = from; i < contents.length; i++) value.add(contents[i])
-    return true
-  },
 }
 
 const date: Shape<Date> = {

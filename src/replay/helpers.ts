@@ -7,6 +7,7 @@ import { handleOf, isProxy, realOf } from './inbound/handle.js'
 import type { Bookmark } from './journal/journal.js'
 import type { Render } from './render.js'
 import { argsKey } from '../fields/keys.js'
+import { isSame } from '../data/shapes.js'
 
 /** Recorded in the journal, so that only the first run to get here does the work. */
 function newTurn(): { isDone: boolean; failure?: Failure } {
@@ -27,10 +28,10 @@ function firstResult(): { kept?: { value: unknown; end: Bookmark } } {
 export class TemplateHelpers {
   readonly #render: Render
   #onRead: ((value: unknown) => void) | undefined
-  /** What `preload` has found loaded: the records under each path, and whole lists with their lengths. */
+  /** What `preload` has found loaded: the records under each path, and the entries of whole lists. */
   readonly #walked = new Map<string, Set<object>[]>()
-  readonly #lists = new Map<object, Map<string, number>>()
-  #calls = 0
+  readonly #lists = new Map<object, Map<string, { entries: unknown[]; calls: number }>>()
+  #changes = 0
 
   constructor(render: Render) {
     this.#render = render
@@ -140,16 +141,24 @@ export class TemplateHelpers {
   /** A `preload` in each row of a list would walk that list as often. */
   readonly #isRepeated = (list: object | undefined, what: string): boolean => {
     const { registry, membrane } = this.#render
-    // What has changed since loads when it is read, except under `strict`.
-    if (registry.settings.strict && this.#calls !== membrane.calls.count) {
-      this.#calls = membrane.calls.count
+    const { count: calls, changes } = membrane.calls
+    // What a helper has changed deep down loads when it is read, except under `strict`.
+    const now = changes + (registry.settings.strict ? calls : 0)
+    if (this.#changes !== now) {
+      this.#changes = now
       this.#walked.clear()
       this.#lists.clear()
     }
     if (!Array.isArray(list)) return false
-    const lengths = this.#lists.get(list) ?? new Map<string, number>()
-    if (lengths.get(what) === list.length) return true
-    this.#lists.set(list, lengths.set(what, list.length))
+    const known = this.#lists.get(list)?.get(what)
+    if (known && (known.calls === calls || isSame(known.entries, list))) {
+      known.calls = calls
+      return true
+    }
+    this.#lists.set(
+      list,
+      (this.#lists.get(list) ?? new Map()).set(what, { entries: list.slice(), calls }),
+    )
     return false
   }
 

@@ -2,7 +2,7 @@
 
 import type { AnyNode } from 'acorn'
 import { targetsOf, type NameUse } from './names.js'
-import { contains, isFunction, keyOf, unwrap } from './tree.js'
+import { contains, isFunction, keyOf, unwrap, walk } from './tree.js'
 
 /** A spread or a pattern of an array may use up an iterator. */
 const ACTING = new Set([
@@ -32,6 +32,32 @@ export function changedBy(node: AnyNode): AnyNode[] {
   return node.type === 'CallExpression' && CHANGING.test(keyOf(node.callee) ?? '')
     ? [node.callee]
     : []
+}
+
+const BRANCHES = /^(If|Switch|For\w*|While|Try)Statement$|^ConditionalExpression$/
+
+/**
+ * Whether a function changes one object that is not its own, and begins to whatever the state is, as
+ * `list.push(title)` does. One that sets a flag too, or looks first, may be safe to repeat.
+ */
+export function alwaysChanges(
+  tree: AnyNode,
+  source: string,
+  isLocal: (node: AnyNode) => boolean,
+): boolean {
+  const objects = new Set<string>()
+  let isCertain = true
+  walk(tree, (node, path) => {
+    const parent = path.at(-1)
+    const isBranch =
+      BRANCHES.test(node.type) || (parent?.type === 'LogicalExpression' && parent.right === node)
+    if (objects.size === 0 && (isBranch || (node !== tree && isFunction(node)))) isCertain = false
+    for (const target of changedBy(node).filter((each) => !isLocal(each))) {
+      const { start, end } = target.type === 'MemberExpression' ? target.object : target
+      objects.add(source.slice(start, end))
+    }
+  })
+  return isCertain && objects.size === 1
 }
 
 /** A call by the name of a method that only reads a text, a Date or a Set. */

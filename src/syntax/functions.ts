@@ -3,7 +3,7 @@ import { literalOf, type Literal } from './literal-outline.js'
 import { resolveNames } from './names.js'
 import { cachedByText } from './text-cache.js'
 import { contains, isFunction, keyOf, ownerOfThis, parseExpression, unwrap, walk } from './tree.js'
-import { changedBy, keysReadBy, mayAct } from './actions.js'
+import { alwaysChanges, changedBy, keysReadBy, mayAct } from './actions.js'
 
 /** What a function's source proves about it. Where it proves nothing, the worst is assumed. */
 export interface Facts {
@@ -17,6 +17,8 @@ export interface Facts {
   onlyLooks: boolean
   /** It changes its `this`, or something that it takes from around it. */
   keepsState: boolean
+  /** A second call would repeat a change that the first has made. */
+  repeatsChange: boolean
   /** If it changes nothing, and only reads keys of its first argument: those keys. */
   keysRead: readonly string[] | undefined
   /** The literal that is its whole body. */
@@ -32,6 +34,7 @@ const UNKNOWN: Facts = {
   calls: new Set(),
   onlyLooks: false,
   keepsState: false,
+  repeatsChange: false,
   keysRead: undefined,
   result: undefined,
   hasPrivateState: true,
@@ -53,7 +56,9 @@ export function factsOf(fn: object): Facts {
 const sourceOf = Function.prototype.toString
 
 function analyse(source: string): Facts {
-  const tree = parseExpression(source) ?? methodIn(parseExpression(`{${source}}`))
+  const whole = parseExpression(source)
+  const text = whole ? source : `{${source}}`
+  const tree = whole ?? methodIn(parseExpression(text))
   if (!tree) return UNKNOWN
   const uses = [...resolveNames(tree).values()]
   const free = uses.filter(({ declaration }) => !declaration)
@@ -83,6 +88,11 @@ function analyse(source: string): Facts {
     calls: new Set(called.map(({ node }) => node.name)),
     onlyLooks: isFunction(tree) && !tree.generator && !contains(tree, mayAct),
     keepsState: contains(tree, (node) => changedBy(node).some(isAround)),
+    repeatsChange: alwaysChanges(
+      tree,
+      text,
+      (node) => node.type === 'Identifier' && !isAround(node),
+    ),
     keysRead: keysReadBy(tree, uses),
     result: isFunction(tree) && !tree.async ? literalOf(unwrap(tree.body)) : undefined,
     hasPrivateState: contains(tree, isPrivateState),

@@ -27,7 +27,9 @@ export function findTurns(tree: FunctionExpression, outline: Outline): Map<AnyNo
     const isLoop =
       LOOPS.includes(node.type) || (node.type === 'ExpressionStatement' && isEach(node.expression))
     if (!isBody && !(isLoop && parent.type === 'BlockStatement')) return
-    const names = variablesOf(node, outline, data)
+    // A declared function may run before the variables around it exist.
+    const hoisted = path.findLast(({ type }) => type === 'FunctionDeclaration')
+    const names = variablesOf(node, outline, data, hoisted?.start ?? 0)
     if (names) turns.set(node, [data.name, ...names])
   })
   return turns
@@ -38,7 +40,12 @@ function isEach(node: AnyNode | undefined): boolean {
   return keyOf(node.callee) === 'forEach' || isName(node.callee, 'eachWithPrelude')
 }
 
-function variablesOf(body: AnyNode, outline: Outline, data: AnyNode): string[] | undefined {
+function variablesOf(
+  body: AnyNode,
+  outline: Outline,
+  data: AnyNode,
+  from: number,
+): string[] | undefined {
   const names = new Set<string>()
   const isOuter = (node: AnyNode): boolean =>
     node.type === 'Identifier' && (outline.uses.get(node)?.declaration?.start ?? 0) < body.start
@@ -58,6 +65,7 @@ function variablesOf(body: AnyNode, outline: Outline, data: AnyNode): string[] |
     if (declaration.start >= body.end) isClosed = false
     else if (use!.name === '__eta') isClosed &&= ['res', 'e', 'f', 'line'].includes(keyOf(parent)!)
     else if (outline.isPreamble(declaration)) isClosed &&= use!.name === 'include'
+    else if (declaration.start < from) isClosed = false
     else if (isOuter(node)) names.add(use!.name)
   })
   return prints && isClosed ? [...names] : undefined

@@ -17,6 +17,8 @@ const NOTHING: unknown[] = []
 export class Calls {
   /** How often outside code has run. */
   count = 0
+  /** How often that was a write, or a method of a list. */
+  changes = 0
   readonly writes = new Writes()
   /** The outline of the value that the template is about to assign, if that is a literal. */
   assigned: Literal | undefined
@@ -25,9 +27,9 @@ export class Calls {
   /** The arguments of the call that is about to be a step. The journal keeps only their contents. */
   #args = NOTHING
   #literals: (Literal | undefined)[] | undefined
-  #depth = 0
   /** The `next` of the iterators that the template has asked for. */
   readonly #advancing = new Set<unknown>()
+  #repeatsChange = false
   readonly #kept = new KeptLiterals()
 
   constructor(membrane: Membrane, hints: Hints | undefined) {
@@ -53,6 +55,7 @@ export class Calls {
     const traces = journal.traces + twins.uses
     this.#args = args
     this.#literals = literals
+    this.#repeatsChange = fn.facts!.repeatsChange
     const result = journal.step(this.#call, isObject(self) ? self : real, detail.slice())
     // Callbacks that only looked, as those of a filter, need not run again.
     // Within a callback this step may be performed anew, and would then miss their entries.
@@ -111,7 +114,7 @@ export class Calls {
 
   #receiverFor(fn: Handle, receiver: unknown): unknown {
     const membrane = this.#membrane
-    if (!(fn.usesThis ??= factsOf(fn.real).usesThis)) return undefined
+    if (!(fn.facts ??= factsOf(fn.real)).usesThis) return undefined
     if (isProxy(receiver)) return membrane.toOutside(receiver)
     const isContext =
       isPlainObject(receiver) ||
@@ -136,16 +139,11 @@ export class Calls {
     unproxied.crossOut()
     const outer = twins.count > 0 ? twins.watch.beginCall(given, taker) : undefined
     const wasReal = showRealDate(true)
-    this.#kept.save()
-    this.#depth++
     let result: unknown
     try {
       return (result = Reflect.apply(fn, receiver, args))
     } finally {
       showRealDate(wasReal)
-      this.#depth--
-      if (journal.stop) this.#kept.restore((object) => twins.ofOutside(object))
-      else if (this.#depth > 0) this.#kept.save()
       if (outer) twins.watch.endCall(outer, result)
       if (!journal.stop) unproxied.crossIn()
     }
@@ -154,6 +152,7 @@ export class Calls {
   readonly #change = (real: object, [operation, key, ...given]: unknown[]): boolean => {
     const values = this.#args
     this.#membrane.copying.beforeWrite(real, key as PropertyKey)
+    this.changes++
     this.writes.note(real, key as PropertyKey)
     const args = [real, key, ...values]
     if (this.#literals) this.#kept.add(values[0] as object, this.#literals[0]!, operation)
@@ -168,15 +167,24 @@ export class Calls {
     const receiver = detail[1]
     const args = this.#args
     const literals = this.#literals
+    const { journal, twins } = this.#membrane
+    const count = this.count + 1
+    const undos = this.#repeatsChange
+      ? this.#kept.save((object) => twins.ofOutside(object))
+      : undefined
     try {
       const taker = Array.isArray(receiver) ? receiver : fn
+      if (taker === receiver) this.changes++
       const result = this.#runOutside(fn, receiver, args, detail, taker)
       if (typeof result === 'object') this.#hints?.noteResult(result, [receiver, ...args])
-      if (literals && typeof result === 'string' && result) this.#kept.ignore(fn)
-      else literals?.forEach((literal, i) => literal && this.#kept.add(args[i], literal, fn))
+      // A helper that gives text has made that of its arguments, and has no reason to keep them.
+      if (literals && (typeof result !== 'string' || !result)) {
+        literals.forEach((literal, i) => literal && this.#kept.add(args[i], literal, fn))
+      }
       return result
     } finally {
-      const { journal, twins } = this.#membrane
+      // What other calls did within its callbacks is not done again.
+      if (journal.stop && this.count === count) undos?.forEach((undo) => undo())
       const isUsedUp = (value: unknown): boolean => isIterator(value) && !twins.ofOutside(value)
       if (journal.stop && (this.#advancing.has(fn) || [receiver, ...args].some(isUsedUp))) {
         this.#membrane.refuse(

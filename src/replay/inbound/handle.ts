@@ -4,6 +4,7 @@ import type { Entry } from '../../batching/entries.js'
 import { dataProperty, isObject } from '../../util/values.js'
 import type { Membrane } from '../membrane.js'
 import type { Repeats } from '../journal/repeats.js'
+import type { Facts } from '../../syntax/functions.js'
 
 export type Change = (real: object, key: PropertyKey, ...values: unknown[]) => boolean
 
@@ -67,7 +68,7 @@ function sharedTarget(real: object): object {
 export class Handle implements ProxyHandler<object> {
   readonly proxy: object
   /** For a function, once it is known. */
-  usesThis: boolean | undefined
+  facts: Facts | undefined
   /** How many steps have read it, and what takes over when those are many. */
   reads = 0
   repeats: Repeats | undefined

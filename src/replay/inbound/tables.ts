@@ -24,6 +24,8 @@ class Table {
   constructor(
     readonly keys: readonly string[],
     readonly entries: unknown[],
+    /** Its callback calls nothing. */
+    readonly isPure: boolean,
   ) {
     this.columns = keys.map(() => [])
   }
@@ -83,7 +85,8 @@ export class Tables {
     if (name === 'map') return Reflect.apply(method, rows, args)
     const found = use.found ?? search(name, rows, args[0] as Test)
     // If it read nothing else, and can have no effect, later runs need not ask the callback.
-    if (time === journal.time && membrane.render.renderer.isOrdinary) use.found = found
+    if (time === journal.time && use.table.isPure && membrane.render.renderer.isOrdinary)
+      use.found = found
     if (name === 'filter') return found.map((i) => membrane.toTemplate(entries[i]))
     if (name === 'some' || name === 'every') return found.length > 0 === (name === 'some')
     return name.endsWith('Index') ? (found[0] ?? -1) : membrane.toTemplate(entries[found[0]!])
@@ -100,29 +103,24 @@ export class Tables {
     const callback = this.#callback
     if (!Array.isArray(list) || types.isProxy(list) || list.length < LONG) return undefined
     if (typeof callback !== 'function' || isProxy(callback)) return undefined
-    const { keysRead: keys, arity, usesThis } = factsOf(callback)
+    const { keysRead: keys, arity, usesThis, onlyLooks } = factsOf(callback)
     if (!keys || arity > 2 || usesThis || Object.getPrototypeOf(list) !== Array.prototype) {
       return undefined
     }
     const tables = this.#known.get(list) ?? new Map<readonly string[], Table | null>()
     const last = tables.get(keys)
     if (last?.isCurrent(list)) return last
-    const table = last === undefined ? undefined : this.#create(list, keys)
+    const table = last === undefined ? undefined : this.#create(list, keys, onlyLooks)
     this.#known.set(list, tables.set(keys, table ?? null))
     return table
   }
 
   /** Gives up at whatever would run code, load, or be another object in the next run. */
-  #create(list: unknown[], keys: readonly string[]): Table | undefined {
+  #create(list: unknown[], keys: readonly string[], isPure: boolean): Table | undefined {
     const membrane = this.#membrane
-    const table = new Table(keys, list.slice())
+    const table = new Table(keys, list.slice(), isPure)
     for (const entry of list as Cells[]) {
-      if (entry === undefined || entry === null || typeof entry === 'function') return undefined
-      if (typeof entry !== 'object') {
-        table.rows.push(entry)
-        keys.forEach((key, k) => table.columns[k]!.push(entry[key]))
-        continue
-      }
+      if (typeof entry !== 'object' || entry === null) return undefined
       if (types.isProxy(entry) || !isProxy(membrane.toTemplate(entry))) return undefined
       const row: Cells = {}
       for (const [k, key] of keys.entries()) {

@@ -2,7 +2,7 @@ import { ownValue } from '../../util/values.js'
 import type { Journal, Moment } from './journal.js'
 
 /** The time during which a key held one value, as far as the template has seen. */
-export class Span {
+class Span {
   until: Moment | undefined
   later: Span | undefined
   /** The value's proxy, once it has one. */

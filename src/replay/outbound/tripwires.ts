@@ -22,6 +22,17 @@ export class Tripwires {
   /** Those that went off, and for how many more crossings that counts. */
   readonly #touched = new Map<Twin, number>()
   #isTripping = false
+  /** A prototype that reports the writes of new keys. To lodash and its like, it is `Object`'s. */
+  readonly #prototype: object = new Proxy(
+    Object.defineProperty({}, 'constructor', { value: Object, writable: true }),
+    {
+      set: (target, key, value, receiver: object) => {
+        const twin = this.#membrane.twins.ofInside(receiver)
+        if (twin) this.#trip(twin, undefined, true)
+        return Reflect.set(target, key, value, receiver)
+      },
+    },
+  )
 
   constructor(membrane: Membrane) {
     this.#membrane = membrane
@@ -42,7 +53,7 @@ export class Tripwires {
    */
   lay(twin: Twin, isInUse: boolean): void {
     const { inside } = twin
-    const isPlain = isPlainObject(inside)
+    const isPlain = isPlainObject(inside) || Object.getPrototypeOf(inside) === this.#prototype
     if (isInUse) this.#touched.set(twin, AFTER_TOUCH)
     for (const key of (isPlain || Array.isArray(inside)) && !linksOf(inside)
       ? Object.keys(inside)
@@ -54,6 +65,12 @@ export class Tripwires {
     for (const key of isContainer ? METHODS : []) {
       if (key in inside && !Object.hasOwn(inside, key))
         this.#cover(twin, key, Reflect.get(inside, key), true)
+    }
+    if (
+      Object.getPrototypeOf(inside) === Object.prototype &&
+      Reflect.setPrototypeOf(inside, this.#prototype)
+    ) {
+      this.#laid.push(() => Reflect.setPrototypeOf(inside, Object.prototype))
     }
     twin.wired = inside
     for (const child of twin.children) if (child.wired !== child.inside) this.lay(child, isInUse)

@@ -74,6 +74,7 @@ export class Reads implements Reader {
   }
 
   noteAssigned(record: object, name: string): void {
+    this.#render.membrane.calls.changes++
     this.#clones.noteAssigned(record, name)
   }
 

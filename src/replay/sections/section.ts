@@ -22,6 +22,9 @@ export class Section {
   /** How much the page had shared when it began. */
   shares = 0
   twins = 0
+  uses = 0
+  /** When it began. */
+  time = 0
   /** Once it is finished: its output, or what remains to be done for it. */
   rest: string | (() => string) | undefined
   /** Where its steps end, if they were kept. */

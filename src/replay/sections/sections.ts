@@ -64,6 +64,8 @@ export class Sections {
     section.data = this.#lasting.keep(data, isOwnData)
     section.isOwnData = isOwnData
     section.shares = this.#membrane.shares
+    section.uses = this.#membrane.twins.uses
+    section.time = journal.time
     section.twins = this.#membrane.twins.bound
     section.parent = this.current
     section.start = journal.position
@@ -94,6 +96,15 @@ export class Sections {
     return this.skip(turn, values, true) ?? (this.enter(turn, values, true), turn)
   }
 
+  /**
+   * Whether a turn's output is all that it leaves. A function that it has shared would go on seeing
+   * the variables of this run, and one that took no time cannot be told from the next.
+   */
+  #isWhole(turn: Section, data: unknown): boolean {
+    const isAlone = turn.uses === this.#membrane.twins.uses && turn.time < this.#journal.time
+    return isAlone && this.#ownerOf(turn, data) !== undefined
+  }
+
   /** The template that a turn is in, if its data is still what it began with. */
   #ownerOf(section: Section | undefined, data: unknown): Section | undefined {
     while (section?.loop) section = section.parent
@@ -102,7 +113,7 @@ export class Sections {
 
   /** The section has given its output. */
   finish(section: Section, data: unknown, output: string): void {
-    if (!section.isOpen || (section.loop && !this.#ownerOf(section, data))) return
+    if (!section.isOpen || (section.loop && !this.#isWhole(section, data))) return
     // Data that the caller still holds must be as it was, and have no twin.
     const isLeftAlone =
       section.isOwnData || (section.data?.matches(data) && !this.#membrane.twins.ofInside(data))

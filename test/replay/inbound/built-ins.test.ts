@@ -32,6 +32,9 @@ function locals(posts) {
     test: (pattern, text) => pattern.test(text),
     join: (items) => [...items].join(),
     names: (items) => Array.from(items, (post) => post.author.name).join(),
+    ids: new Set([1, 2]),
+    addTo: (query, by) => query.append('by', by),
+    count: (format, n) => format.format(n),
     next: (post) => post.author.name,
     pager: { next: () => posts[1].author.name },
   }
@@ -59,6 +62,13 @@ describe('built-in objects behave as under plain Eta', () => {
     ],
     ['function* both() { yield post.id; yield post.author.name }', 'it.join(both())'],
     ['', 'it.names(new Set([post]).values())'],
+    ['const query = new URLSearchParams("a=1"); it.addTo(query, post.author.id)', 'query'],
+    [
+      'const url = new URL("http://example.com/"); it.addTo(url.searchParams, post.author.id)',
+      'url',
+    ],
+    ['let n = 0; it.ids.forEach((id) => (n += id + post.author.id))', 'n'],
+    ['', 'it.count(new Intl.NumberFormat("de"), post.author.id * 1000)'],
     ['', 'it.next(post)'],
     ['', 'it.pager.next()'],
   ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), { locals }))

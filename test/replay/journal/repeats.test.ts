@@ -102,6 +102,10 @@ describe('a list that is searched in a loop', () => {
     ['', 'it.ids.filter((id) => id > post.id).length + it.ids.every((id) => id.toFixed(0) > 0)'],
     ['', 'it.clocks.filter((clock) => clock.tick % 3 === 0).length + post.author.name'],
     ['', 'String(it.events.find((e) => e.none))'],
+    [
+      'let hits = 0; const own = { match: (day) => day === 1 && ++hits }; it.events.filter((e) => own.match(e.day)); post.tags',
+      'hits',
+    ],
   ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), setup))
 
   it('loads nothing that its callback does not reach', async () => {
@@ -128,6 +132,7 @@ describe('the turns of a loop that run again', () => {
     const state = { kept: [], calls: 0 }
     return {
       state,
+      later: [],
       id: () => ++state.calls,
       keep: (value) => state.kept.push(value),
       first: () => state.kept[0],
@@ -150,7 +155,17 @@ describe('the turns of a loop that run again', () => {
     `<% try { %>${eachPost('%>a<% if (post.id > 3) throw 1', 'post.id')}<% } catch {} %>`,
     eachPost('', 'include("@widget", { ...it, opts: { name: post.title } })'),
     '<%~ include("@own", { ...it }) %>',
+    `<% for (const post of it.posts) { it.later.push(() => { %>[<%= post.title %>]<% }) } %>${MISSES}<% for (const print of it.later) print() %>`,
+    `<% let mode = "a" %>${eachPost('it.later.push(() => mode + post.id)', '1')}${MISSES}<% mode = "b" %><%= it.later[0]() %>`,
+    '<% list(); const more = "…"; list(true); function list(cut) { for (const post of it.posts) { %><%= cut ? more : post.id %><% } } %>',
   ])('%s', (part) => expectPlain(part + MISSES, { locals: more, partials }))
+
+  it('keep their own random values', async () => {
+    const { html } = await lazy(
+      `<% let n = 3; while (n--) { %><%= crypto.randomUUID() %> <% } %>${MISSES}`,
+    )
+    expect(new Set(html.split(' ').slice(0, 3)).size).toBe(3)
+  })
 
   it('are skipped', async () => {
     class Row {}
@@ -188,6 +203,29 @@ it.each([{}, { strict: true }])('preload in each row loads once, under %j', asyn
   expect(tables.length).toBeLessThanOrEqual(7)
 })
 
+it('preload loads a list again that a helper has refilled', () => {
+  const paging = (posts) => {
+    const state = { log: [] }
+    const rest = posts.slice()
+    const rows = []
+    return {
+      state,
+      rows,
+      turn: () =>
+        rows.splice(0, 1, ...rest.splice(0, 1).map((post) => post.$clone())) && rest.length,
+      show: (post) => (state.log.push(post.id), post.author.name),
+    }
+  }
+  const source =
+    '<% while (it.turn()) { preload(it.rows, "author") %><%= it.show(it.rows[0]) %><% } %>'
+  return expect(
+    lazy(source, { locals: paging, options: { onNPlusOne: 'ignore' } }),
+  ).resolves.toMatchObject({
+    html: 'user1user2user3user1',
+    state: { log: [1, 2, 3, 4] },
+  })
+})
+
 describe('a local that begins with much else than records', () => {
   const batches = []
   class Item {
@@ -197,6 +235,19 @@ describe('a local that begins with much else than records', () => {
   const texts = () => Object.fromEntries(range(1_500).map((n) => [`key${n}`, `Text ${n}`]))
   const views = createViews(etaWith({}))
   const total = ({ rows }) => rows.reduce((sum, { item }) => sum + item.price, 0)
+
+  it('is no long list of wrapped records, which a getter or a closure may read', async () => {
+    const rows = range(1_200).map(() => ({ item: new Item() }))
+    const model = {
+      ...texts(),
+      item: new Item(),
+      get top() {
+        return this.item.price
+      },
+    }
+    const locals = { rows, model, last: () => rows.at(-1).item.price }
+    expect(await views.renderString('<%= it.last() %> <%= it.model.top %>', locals)).toBe('2 2')
+  })
 
   it.each([
     '<% let n = 0; for (const { item } of it.site.rows) n += item.price %><%= n %>',

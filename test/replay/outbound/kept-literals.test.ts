@@ -5,6 +5,7 @@ const { expectPlain, lazy } = useOracle()
 
 function locals() {
   let kept
+  const seen = new Set()
   const listOf = () => kept.list ?? kept
   return {
     slots: {},
@@ -15,6 +16,13 @@ function locals() {
     addToSlot(post) {
       this.slots.list.push(post.title)
       this.slots.list.push(post.author.name)
+    },
+    cite(post) {
+      if (!seen.has(post.id)) {
+        seen.add(post.id)
+        kept.push(post.title)
+      }
+      return post.author.name
     },
     show: () => JSON.stringify(kept),
     t: (key, { n }) => key + n,
@@ -35,6 +43,7 @@ describe('a helper that a miss interrupts adds to a literal that it kept only on
     ['it.start([])', 'it.add(post)', 'it.show()'],
     ['it.start([])', 'it.t("a", { n: post.id }); it.addLate(post)', 'it.show()'],
     ['it.start({ list: [] })', 'it.add(post)', 'it.show()'],
+    ['it.start([])', 'it.cite(post)', 'it.show()'],
     ['it.start({ n: 0 })', 'it.count(post)', 'it.show()'],
     ['it.start([])', 'it.wrap(() => { it.add(post); post.tags })', 'it.show()'],
     ['it.slots.list = []', 'it.addToSlot(post)', 'it.slots.list'],

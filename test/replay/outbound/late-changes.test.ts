@@ -91,6 +91,7 @@ describe.each([5, 60, 3_000])(
       'for (const row of rows) { row.share = _.round(row.id); if (row.id === 50) posts[0].late }',
       'for (const row of rows) _.round(row.id); rows.sort((a, b) => b.id - a.id); _.round(1)',
       'for (const row of rows) _.round(row.id); rows.push({ id: 0 }); _.round(1); rows.pop(); rows.pop()',
+      '[...rows].sort((a, b) => b.views - a.views).forEach((row, i) => { row.rank = i; _.round(i) })',
       'for (const row of rows) _.keys(row); for (const row of rows) row.n = _.round(row.id)',
       'for (const row of rows) { row.views++; seen += firstViews() }',
     ])('%s', async (code) => {
