@@ -125,12 +125,13 @@ export const COSTLY: Scenario[] = [
     90,
     (size) => async (models, load, isLazy) => {
       const posts = await postsOf(models, load, size, '')
-      if (!isLazy)
-        {await answerAfter(
+      if (!isLazy) {
+        await answerAfter(
           models,
           posts,
           posts.map(({ id }) => id),
-        )}
+        )
+      }
       return { posts }
     },
   ),

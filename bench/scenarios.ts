@@ -4,7 +4,7 @@ import { Socket } from 'node:net'
 import type { Model, QueryBuilder } from 'objection'
 import { MAX_POSTS, POSTGRES, REMOTE, SQLITE, THREAD_DEPTH } from './database.js'
 import { EXTRAS, type RowClass } from './models.js'
-import { DATALOADER, LOOKAHEAD, PRELUDE, REQUIRED, type Page } from './ways.js'
+import { DATALOADER, FLOOR, LOOKAHEAD, PRELUDE, REQUIRED, type Page } from './ways.js'
 import { COSTLY } from './costly.js'
 
 export interface Scenario {
@@ -71,11 +71,11 @@ function lateMisses(local: 'lateInBody' | 'lateInLayout'): Page {
 }
 
 export const SCENARIOS: Scenario[] = [
-  ...atEverySize('helpers', 'feed', [PRELUDE, REQUIRED, DATALOADER]).map((scenario) => ({
+  ...atEverySize('helpers', 'feed', [PRELUDE, REQUIRED, DATALOADER, FLOOR]).map((scenario) => ({
     ...scenario,
     isHeadline: true,
   })),
-  ...atEverySize('partials', 'page', [PRELUDE]),
+  ...atEverySize('partials', 'page', [PRELUDE, FLOOR]),
   shape('five late misses in the body, after 1,000 posts', lateMisses('lateInBody')),
   shape('five late misses in the layout, after 1,000 posts', lateMisses('lateInLayout')),
   {

@@ -13,6 +13,7 @@ export const BASELINE = 'withGraphFetched'
 export const PRELUDE = 'eta-prelude'
 export const REQUIRED = 'eta-prelude, Eta from require'
 export const LOOKAHEAD = 'eta-prelude, lookahead'
+export const FLOOR = 'withGraphFetched, bare proxies'
 export const DATALOADER = 'DataLoader'
 
 export interface Page {
@@ -59,16 +60,18 @@ export function createWays(library: Library, db: Knex): Record<string, Way | und
     }
   }
 
+  const eager = async ({ locals }: Page): Promise<object> => ({
+    ...helpers,
+    ...(await locals(
+      rival,
+      (query, graph) => (graph ? query.withGraphFetched(`[${graph}]`, TUNED) : query),
+      false,
+    )),
+  })
+
   return {
-    [BASELINE]: async ({ template, locals }) =>
-      eta.render(template, {
-        ...helpers,
-        ...(await locals(
-          rival,
-          (query, graph) => (graph ? query.withGraphFetched(`[${graph}]`, TUNED) : query),
-          false,
-        )),
-      }),
+    [BASELINE]: async (page) => eta.render(page.template, await eager(page)),
+    [FLOOR]: async (page) => eta.render(page.template, behindProxies(await eager(page))),
     [PRELUDE]: prelude(new Eta(CONFIG)),
     [REQUIRED]: prelude(new RequiredEta(CONFIG)),
     [LOOKAHEAD]: lookahead(),
@@ -101,4 +104,18 @@ function createLoaders({ User, Comment }: Models): object {
       return ids.map((id) => byPost.get(id))
     }),
   }
+}
+
+/** The least that watching a template's reads costs: one proxy for each object, and no journal. */
+function behindProxies(locals: object): object {
+  const proxies = new Map<object, object>()
+  const handler: ProxyHandler<Record<PropertyKey, unknown>> = {
+    get: (real, key) => wrap(real[key]),
+  }
+  function wrap(value: unknown): unknown {
+    if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value
+    if (!proxies.has(value)) proxies.set(value, new Proxy(value, handler))
+    return proxies.get(value)
+  }
+  return wrap(locals) as object
 }

@@ -54,15 +54,16 @@ export class Entry extends Cell {
 
   /** A value, a Failure, the Batch that is loading it, or MISSING. */
   get(slot: Slot): unknown {
-    const cell = cellOf(this, slot)
-    return cell ? cell.value : MISSING
+    if (this.slot === slot) return this.value
+    const { next } = cellBefore(this, slot)
+    return next?.slot === slot ? next.value : MISSING
   }
 
   set(slot: Slot, value: unknown): void {
-    this.slot ??= slot
-    const cell = cellOf(this, slot)
-    if (cell) cell.value = value
-    else this.next = new Cell(slot, value, this.next)
+    if ((this.slot ??= slot) === slot) return void (this.value = value)
+    const before = cellBefore(this, slot)
+    if (before.next?.slot === slot) before.next.value = value
+    else before.next = new Cell(slot, value, before.next)
   }
 
   /** Forgets the values of one name, or all. */
@@ -72,8 +73,9 @@ export class Entry extends Cell {
   }
 }
 
-function cellOf(cell: Cell | undefined, slot: Slot): Cell | undefined {
-  while (cell && cell.slot !== slot) cell = cell.next
+/** After the first, the cells go from the newest slot to the oldest, so a new slot takes no search. */
+function cellBefore(cell: Cell, { number }: Slot): Cell {
+  while (cell.next && cell.next.slot!.number > number) cell = cell.next
   return cell
 }
 

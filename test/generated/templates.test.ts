@@ -61,12 +61,13 @@ const engines = {
 }
 
 it.for([
-  ['Eta', has, 0.75],
-  ['EJS', ejsHas, 0.25],
+  ['Eta', has, 0.75, 50],
+  // Nothing marks the writes of an EJS template, so more of them are out of sight.
+  ['EJS', ejsHas, 0.25, 25],
 ])(
   'renders what plain %s renders, with the same effects',
   { timeout: 0 },
-  async ([name, features, share]) => {
+  async ([name, features, share, rarity]) => {
     const warn = vi.spyOn(console, 'warn').mockImplementation(() => {})
     const cases = CASES * share
     let refused = 0
@@ -95,7 +96,7 @@ it.for([
       { numRuns: Math.ceil(cases / RENDERS), seed },
     )
     if (process.env.CASES) console.log(`${name}: ${cases} cases, ${refused} refused`)
-    expect(refused).toBeLessThan(cases / 50)
+    expect(refused).toBeLessThan(cases / rarity)
     expect(warn.mock.calls).toEqual([])
   },
 )
