@@ -21,8 +21,9 @@ export function isSparse(local: object): boolean {
     const isList = Array.isArray(value)
     if (depth > DEPTH || types.isProxy(value) || !(isList || isPlainObject(value))) return false
     // A list's entries are mostly alike, so its first few speak for it.
-    if (isList)
+    if (isList) {
       return ((count += value.length), value.slice(0, 3).every((item) => isPlain(item, depth + 1)))
+    }
     const keys = Object.keys(value)
     count += keys.length
     return keys.every(

@@ -85,8 +85,9 @@ export class Tables {
     if (name === 'map') return Reflect.apply(method, rows, args)
     const found = use.found ?? search(name, rows, args[0] as Test)
     // If it read nothing else, and can have no effect, later runs need not ask the callback.
-    if (time === journal.time && use.table.isPure && membrane.render.renderer.isOrdinary)
+    if (time === journal.time && use.table.isPure && membrane.render.renderer.isOrdinary) {
       use.found = found
+    }
     if (name === 'filter') return found.map((i) => membrane.toTemplate(entries[i]))
     if (name === 'some' || name === 'every') return found.length > 0 === (name === 'some')
     return name.endsWith('Index') ? (found[0] ?? -1) : membrane.toTemplate(entries[found[0]!])

@@ -63,8 +63,9 @@ export class Tripwires {
     }
     const isContainer = [Array, Map, Set].some((type) => inside.constructor === type)
     for (const key of isContainer ? METHODS : []) {
-      if (key in inside && !Object.hasOwn(inside, key))
+      if (key in inside && !Object.hasOwn(inside, key)) {
         this.#cover(twin, key, Reflect.get(inside, key), true)
+      }
     }
     if (
       Object.getPrototypeOf(inside) === Object.prototype &&
@@ -85,8 +86,9 @@ export class Tripwires {
     const trip = (isWrite: boolean): void => this.#trip(twin, value, isWrite)
     const get = (): unknown => (trip(isMethod), value)
     function set(this: object, next: unknown): void {
-      if (this !== inside || isMethod)
+      if (this !== inside || isMethod) {
         return void Reflect.defineProperty(this, key, dataProperty(next))
+      }
       if (Object.isFrozen(inside)) return
       trip(true)
       value = next
