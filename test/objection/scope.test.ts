@@ -128,6 +128,27 @@ onEachDatabase((kind) => {
     expect(await views.renderString(source, { posts }, { scope })).toBe('3')
   })
 
+  it.each([
+    ['is async', async (query) => query.where('id', 1)],
+    ['is async and returns a clone', async (query) => query.clone()],
+    ['returns a promise of it', (query) => Promise.resolve(query.where('id', 1))],
+  ])('never runs the query for a function that %s', async (_, late) => {
+    const { Post, posts } = await setUp()
+    definePrelude(Post, 'late', related('comments', late))
+    sql.queries.length = 0
+    const scopes = [
+      late,
+      (query) => query.onBuild(late),
+      (query) => query.runBefore((_, built) => Promise.resolve(built)),
+    ]
+    for (const scope of scopes) {
+      await expect(readAll(posts, 'comments', { scope })).rejects.toThrow('must be synchronous')
+    }
+    await expect(readAll(posts, 'late')).rejects.toThrow('A modifier must be synchronous')
+    await new Promise((resolve) => setTimeout(resolve, 20))
+    expect(sql.queries).toEqual([])
+  })
+
   it('refuses an async scope, whose clauses would come too late', async () => {
     const { posts } = await setUp()
     await expect(readAll(posts, 'comments', { scope: async () => {} })).rejects.toThrow(

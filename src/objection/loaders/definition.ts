@@ -7,7 +7,7 @@ import { isModelClass, type ModelClass, type Query, type Sql } from '../internal
 import type { Link } from '../fetch/links.js'
 import { findAlias } from '../fetch/per-parent.js'
 import { checkNames } from '../models/mappings.js'
-import { refuseAsync } from '../scope/scope.js'
+import { callSync } from '../scope/scope.js'
 
 export type Load = (
   records: object[],
@@ -42,7 +42,7 @@ export function loader<T>(caller: string, source: Source, load: Load): T {
 /** A function gets the batch. A modifier by name gets the call's arguments. */
 export function applyModifier(query: Query, modify: unknown, batch: BatchTools): void {
   for (const item of [modify ?? []].flat()) {
-    if (typeof item === 'function') refuseAsync('A modifier', item.call(query, query, batch))
+    if (typeof item === 'function') callSync('A modifier', query, item, query, [query, batch])
     else query.modify(item, ...batch.args)
   }
 }

@@ -4,7 +4,7 @@
 
 import { types } from 'node:util'
 import { PreludeError } from '../../diagnostics/errors.js'
-import { abandon } from '../../util/values.js'
+import { abandon, type AnyFunction } from '../../util/values.js'
 import { isJoinedGraph, unbound, type Operation, type Query } from '../internals.js'
 import { apart, enclose, operationsOf, seal, keepGroupsApart } from './conditions.js'
 import { Effects } from './effects.js'
@@ -25,7 +25,9 @@ type Scope = (query: Query, context: object) => unknown
 
 /** Narrows the query and all its child queries, which share its internal context. */
 export function addScopes(query: Query, scopes: readonly unknown[], context: object): void {
-  const calls = (scopes as Scope[]).map((scope) => (built: Query) => scope(built, context))
+  const calls = (scopes as Scope[]).map(
+    (scope) => (built: Query) => callSync('A scope', built, scope, undefined, [built, context]),
+  )
   const scoping: Scoping = { scopes: calls, context, addTo }
 
   // These hooks run after the caller's last clause.
@@ -104,7 +106,7 @@ function call(
   let added: Operation[] = []
   Object.assign(query, { modelClass: () => model })
   try {
-    const run = (): void => effects.watch(() => refuseAsync('A scope', scope(query)))
+    const run = (): void => effects.watch(() => scope(query))
     settings.within(query, () =>
       ownRelations(query, settings, () => (added = operationsOf(query, run))),
     )
@@ -117,14 +119,14 @@ function call(
     if (name === 'runBefore') {
       // Its time has passed, and a joined table has none.
       query.removeOperation(operation)
-      const early = (): void => refuseAsync("A scope's runBefore()", func!.call(query, [], query))
+      const early = (): void => callSync("A scope's runBefore()", query, func!, query, [[], query])
       call(query, early, effects, settings)
       continue
     }
     if (name === 'onBuild') {
       const late = (built: Query): unknown =>
         built === query
-          ? call(query, () => func!.call(query, query), effects, settings)
+          ? call(query, () => callSync('A scope', query, func!, query, [query]), effects, settings)
           : func!.call(built, built)
       operation.func = late
     }
@@ -136,9 +138,23 @@ function call(
   }
 }
 
-/** The clauses that an async function adds would come too late. */
-export function refuseAsync(what: string, result: unknown): void {
-  if (!types.isPromise(result)) return
-  abandon(result)
-  throw new PreludeError(`${what} must be synchronous. Load what it needs first, into the context.`)
+/** Calls a function of the app's on a query. The clauses that an async one adds would come too late. */
+export function callSync(
+  what: string,
+  query: Query,
+  fn: object,
+  self: unknown,
+  args: unknown[],
+): void {
+  if (!types.isAsyncFunction(fn)) {
+    const result: unknown = Reflect.apply(fn as AnyFunction, self, args)
+    if (!types.isPromise(result)) return
+    abandon(result)
+  }
+  const error = new PreludeError(
+    `${what} must be synchronous. Load what it needs first, into the context.`,
+  )
+  // A promise that is given the query runs it: with no keys, and calling a scope again for ever.
+  Object.assign(query, { execute: () => Promise.reject(error) })
+  throw error
 }
