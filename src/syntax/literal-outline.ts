@@ -8,12 +8,14 @@ import { keyOf } from './tree.js'
 export interface Literal {
   readonly keys: readonly (string | number)[]
   readonly nested: readonly (Literal | undefined)[]
+  /** It and all its values, to any depth. */
+  readonly size: number
 }
 
 export function literalOf(node: AnyNode | null): Literal | undefined {
   if (node?.type === 'ArrayExpression') {
     if (node.elements.some((item) => !item || item.type === 'SpreadElement')) return undefined
-    return { keys: [...node.elements.keys()], nested: node.elements.map(literalOf) }
+    return outline([...node.elements.keys()], node.elements)
   }
   if (node?.type !== 'ObjectExpression') return undefined
   const values = new Map<string, AnyNode>()
@@ -25,5 +27,10 @@ export function literalOf(node: AnyNode | null): Literal | undefined {
     if (key === undefined || key === '__proto__') return undefined
     values.set(key, property.value)
   }
-  return { keys: [...values.keys()], nested: [...values.values()].map(literalOf) }
+  return outline([...values.keys()], [...values.values()])
+}
+
+function outline(keys: Literal['keys'], values: (AnyNode | null)[]): Literal {
+  const nested = values.map(literalOf)
+  return { keys, nested, size: nested.reduce((sum, inner) => sum + (inner?.size ?? 1), 1) }
 }

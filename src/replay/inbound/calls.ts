@@ -47,8 +47,7 @@ export class Calls {
     const { journal, twins } = membrane
     const { real } = fn
     const self = this.#receiverFor(fn, receiver)
-    const detail = [real, self]
-    this.#handOver(args, literals, detail)
+    const detail = this.#handOver(real, self, args, literals)
     if (journal.outside) return membrane.toTemplate(Reflect.apply(real as AnyFunction, self, args))
 
     const end = journal.position + 1
@@ -56,7 +55,7 @@ export class Calls {
     this.#args = args
     this.#literals = literals
     this.#repeatsChange = fn.facts!.repeatsChange
-    const result = journal.step(this.#call, isObject(self) ? self : real, detail.slice())
+    const result = journal.step(this.#call, isObject(self) ? self : real, detail)
     // Callbacks that only looked, as those of a filter, need not run again.
     // Within a callback this step may be performed anew, and would then miss their entries.
     const isTraceless = journal.position > end && traces === journal.traces + twins.uses
@@ -79,8 +78,7 @@ export class Calls {
     const membrane = this.#membrane
     const literal = this.assigned
     this.assigned = undefined
-    const detail = [operation, key]
-    this.#handOver(values, [literal], detail)
+    const detail = this.#handOver(operation, key, values, [literal])
     if (membrane.journal.outside) return operation(real, key, ...values)
     this.#args = values
     this.#literals = literal && [literal]
@@ -92,18 +90,29 @@ export class Calls {
     return this.#runOutside(Reflect.get, undefined, [real, key], NOTHING, real)
   }
 
-  /** Converts `args` in place, and adds to `detail` what the next run must match. */
+  /** Converts `args` in place, and gives the detail that the next run must match. */
   #handOver(
+    first: unknown,
+    second: unknown,
     args: unknown[],
-    literals: (Literal | undefined)[] | undefined,
-    detail: unknown[],
-  ): void {
+    outlines: (Literal | undefined)[] | undefined,
+  ): unknown[] {
     const membrane = this.#membrane
+    const literals = membrane.journal.outside ? undefined : outlines
+    let at = 2
+    // The journal keeps it, and a list that grows by `push` takes three times the room.
+    for (let i = 0; i < args.length; i++) at += literals?.[i]?.size ?? 1
+    const detail = new Array<unknown>(at)
+    detail[0] = first
+    detail[1] = second
+    at = 2
     for (let i = 0; i < args.length; i++) {
-      const literal = membrane.journal.outside ? undefined : literals?.[i]
-      if (literal) membrane.literals.handOver(args[i], literal, detail)
-      else detail.push((args[i] = membrane.toOutside(args[i])))
+      const literal = literals?.[i]
+      if (literal) membrane.literals.handOver(args[i], literal, detail, at)
+      else detail[at] = args[i] = membrane.toOutside(args[i])
+      at += literal?.size ?? 1
     }
+    return detail
   }
 
   /** A `for…of` moves a hand-written iterator on before a miss can stop it, as it does any other. */

@@ -130,7 +130,7 @@ export class Callbacks {
     let result: unknown
     try {
       result = turn(inside, receiver, args)
-      if (literal) membrane.literals.handOver(result, literal, given)
+      if (literal) membrane.literals.handOver(result, literal, given, 0)
       else given.push((result = membrane.toOutside(result)))
     } catch (error) {
       if (journal.stop && journal.isRunning) throw journal.stop

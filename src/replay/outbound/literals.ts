@@ -30,22 +30,23 @@ export class Literals {
     this.#toOutside = toOutside
   }
 
-  /** Converts its values in place, and adds them to the `detail` that the next run must match. */
-  handOver(made: unknown, literal: Literal, detail: unknown[]): void {
+  /** Converts its values in place, and writes them into the `detail` that the next run must match. */
+  handOver(made: unknown, literal: Literal, detail: unknown[], at: number): void {
     const object = made as Record<PropertyKey, unknown>
     const { keys, nested } = literal
     this.count++
-    detail.push(literal)
+    detail[at++] = literal
     for (let i = 0; i < keys.length; i++) {
       let value = object[keys[i]!]
       if (nested[i]) {
-        this.handOver(value, nested[i]!, detail)
+        this.handOver(value, nested[i]!, detail, at)
+        at += nested[i]!.size
         continue
       }
       if (typeof value === 'object' || typeof value === 'function') {
         object[keys[i]!] = value = this.#toOutside(value)
       }
-      detail.push(value)
+      detail[at++] = value
     }
     new Origin(object, this.#render)
   }
