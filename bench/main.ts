@@ -4,12 +4,21 @@ import { parseArgs } from 'node:util'
 import { measureCaching } from './caching.js'
 import { drawChart, type Group } from './chart.js'
 import { measureComputed } from './computed.js'
-import { databasesFor, REMOTE } from './database.js'
+import { COSTLY } from './costly.js'
+import { databasesFor, REMOTE, type Database } from './database.js'
 import { loadLibrary } from './library.js'
 import { prepare, roundTripOf, time, type Result } from './measure.js'
-import { SCENARIOS } from './scenarios.js'
+import { SCENARIOS, type Scenario } from './scenarios.js'
 import { printTable } from './table.js'
 import { createWays } from './ways.js'
+
+/** What is measured while one database is open. */
+interface Stage {
+  name: string
+  open(): Promise<Database>
+  scenarios: Scenario[]
+  extras: string[]
+}
 
 const { chart, dist, only } = parseArgs({
   options: {
@@ -30,30 +39,39 @@ console.log(
 )
 if (!POSTGRES_URL) console.log('Set POSTGRES_URL to measure PostgreSQL too.')
 
-/** The measurements that have ways of their own, and that an older build may lack. */
-function extrasFor(database: string): string[] {
-  const wanted = ['computed', 'cached'].filter((title) =>
-    new RegExp(only).test(`${database}, ${title}`),
-  )
-  return database === REMOTE || !('computed' in library) ? [] : wanted
-}
+const databases = Object.entries(databasesFor(POSTGRES_URL))
+const isWanted = (database: string, title: string): boolean =>
+  new RegExp(only).test(`${database}, ${title}`)
 
-const plan = Object.entries(databasesFor(POSTGRES_URL))
-  .map(([name, open]) => ({
+function planOf(all: Scenario[]): Stage[] {
+  return databases.map(([name, open]) => ({
     name,
     open,
-    scenarios: SCENARIOS.filter(
-      (scenario) =>
-        scenario.databases.includes(name) && new RegExp(only).test(`${name}, ${scenario.name}`),
-    ),
+    scenarios: all.filter((each) => each.databases.includes(name) && isWanted(name, each.name)),
+    extras: [],
   }))
-  .filter(({ name, scenarios }) => scenarios.length > 0 || extrasFor(name).length > 0)
+}
+
+/** These have ways of their own, which an older build may lack. */
+const extras: Stage[] = databases.map(([name, open]) => ({
+  name,
+  open,
+  scenarios: [],
+  extras: ['computed', 'cached'].filter(
+    (title) => name !== REMOTE && 'computed' in library && isWanted(name, title),
+  ),
+}))
+
+// The costly pages come last, since their data stays in the heap.
+const plan = [...planOf(SCENARIOS), ...extras, ...planOf(COSTLY)].filter(
+  (stage) => stage.scenarios.length + stage.extras.length > 0,
+)
 if (plan.length === 0) throw new Error(`No scenario matches --only "${only}".`)
 if (chart && !plan.some(({ scenarios }) => scenarios.some(({ isHeadline }) => isHeadline))) {
   throw new Error(`The chart shows the helper page, which --only "${only}" leaves out.`)
 }
 
-for (const { name, open, scenarios } of plan) {
+for (const { name, open, scenarios, extras } of plan) {
   const database = await open()
   try {
     console.log(`\n${name}: "select 1" takes ${(await roundTripOf(database)).toFixed(2)} ms`)
@@ -70,8 +88,8 @@ for (const { name, open, scenarios } of plan) {
       printTable(title, scenario, results, timed.get(scenario.tenth))
       if (scenario.isHeadline) groups.push({ title, results })
     }
-    if (extrasFor(name).includes('computed')) await measureComputed(library, database, name)
-    if (extrasFor(name).includes('cached')) await measureCaching(library, name, database, '')
+    if (extras.includes('computed')) await measureComputed(library, database, name)
+    if (extras.includes('cached')) await measureCaching(library, name, database, '')
   } finally {
     await database.close()
   }

@@ -5,7 +5,6 @@ import type { Model, QueryBuilder } from 'objection'
 import { MAX_POSTS, POSTGRES, REMOTE, SQLITE, THREAD_DEPTH } from './database.js'
 import { EXTRAS, type RowClass } from './models.js'
 import { DATALOADER, FLOOR, LOOKAHEAD, PRELUDE, REQUIRED, type Page } from './ways.js'
-import { COSTLY } from './costly.js'
 
 export interface Scenario {
   name: string
@@ -108,5 +107,4 @@ export const SCENARIOS: Scenario[] = [
     page: listOf('relations', 25, 'author.genre, genre.curator, featuredComments.author'),
     ways: [PRELUDE, LOOKAHEAD],
   },
-  ...COSTLY,
 ]

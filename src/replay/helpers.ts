@@ -17,7 +17,7 @@ function newTurn(): { isDone: boolean; failure?: Failure } {
 /** A copy stands for its records too. */
 function withCopied(entry: unknown): unknown[] {
   const links = isObject(entry) && !handleOf(entry) ? linksOf(entry) : undefined
-  return [entry, ...new Set([...(links?.values() ?? [])].map(({ record }) => record))]
+  return links ? [entry, ...new Set([...links.values()].map(({ record }) => record))] : [entry]
 }
 
 function firstResult(): { kept?: { value: unknown; end: Bookmark } } {
@@ -89,13 +89,15 @@ export class TemplateHelpers {
     const render = this.#render
     const { journal, membrane, registry } = render
     const list = handleOf(records)?.real
-    const names = isProxy(what) ? [] : [what].flat()
+    const names = isProxy(what) ? [] : Array.isArray(what) ? (what as unknown[]) : [what]
     const isNamed = names.length > 0 && names.every((name) => typeof name === 'string')
     if (journal.step(this.#isRepeated, isNamed ? list : undefined, isNamed ? names.join() : '')) {
       return
     }
     const entries = isIterable(realOf(records)) ? this.collect('preload', records) : [records]
-    const given = entries.flatMap(withCopied).map((entry) => membrane.toOutside(entry))
+    const given: unknown[] = []
+    for (const entry of entries)
+      for (const each of withCopied(entry)) given.push(membrane.toOutside(each))
     const wanted = membrane.toOutside(what)
     const turn = journal.step(newTurn, 'preload', [wanted])
     if (turn.failure) render.fail(turn.failure.error)

@@ -78,7 +78,7 @@ export class SteadyGlobals {
     let owner = object
     while (owner && !Object.hasOwn(owner, key)) owner = Object.getPrototypeOf(owner) as object
     const real: unknown = owner && Reflect.get(owner, key)
-    if (typeof real !== 'function' || Object.isFrozen(owner)) return
+    if (typeof real !== 'function' || !Object.isExtensible(owner)) return
     const substitute = substituteFor(real, make)
     if (substitute !== real && Reflect.set(owner!, key, substitute)) {
       this.#replaced.push([owner!, key, real])

@@ -22,17 +22,7 @@ export class Tripwires {
   /** Those that went off, and for how many more crossings that counts. */
   readonly #touched = new Map<Twin, number>()
   #isTripping = false
-  /** A prototype that reports the writes of new keys. To lodash and its like, it is `Object`'s. */
-  readonly #prototype: object = new Proxy(
-    Object.defineProperty({}, 'constructor', { value: Object, writable: true }),
-    {
-      set: (target, key, value, receiver: object) => {
-        const twin = this.#membrane.twins.ofInside(receiver)
-        if (twin) this.#trip(twin, undefined, true)
-        return Reflect.set(target, key, value, receiver)
-      },
-    },
-  )
+  #prototype: object | undefined
 
   constructor(membrane: Membrane) {
     this.#membrane = membrane
@@ -69,7 +59,7 @@ export class Tripwires {
     }
     if (
       Object.getPrototypeOf(inside) === Object.prototype &&
-      Reflect.setPrototypeOf(inside, this.#prototype)
+      Reflect.setPrototypeOf(inside, (this.#prototype ??= this.#createPrototype()))
     ) {
       this.#laid.push(() => Reflect.setPrototypeOf(inside, Object.prototype))
     }
@@ -78,7 +68,18 @@ export class Tripwires {
   }
 
   lift(): void {
-    for (const lift of this.#laid.splice(0)) lift()
+    while (this.#laid.length > 0) this.#laid.pop()!()
+  }
+
+  /** A prototype that reports the writes of new keys. To lodash and its like, it is `Object`'s. */
+  #createPrototype(): object {
+    return new Proxy(Object.defineProperty({}, 'constructor', { value: Object, writable: true }), {
+      set: (target, key, value, receiver: object) => {
+        const twin = this.#membrane.twins.ofInside(receiver)
+        if (twin) this.#trip(twin, undefined, true)
+        return Reflect.set(target, key, value, receiver)
+      },
+    })
   }
 
   #cover(twin: Twin, key: string, value: unknown, isMethod: boolean): void {
