@@ -96,8 +96,9 @@ export class TemplateHelpers {
     }
     const entries = isIterable(realOf(records)) ? this.collect('preload', records) : [records]
     const given: unknown[] = []
-    for (const entry of entries)
+    for (const entry of entries) {
       for (const each of withCopied(entry)) given.push(membrane.toOutside(each))
+    }
     const wanted = membrane.toOutside(what)
     const turn = journal.step(newTurn, 'preload', [wanted])
     if (turn.failure) render.fail(turn.failure.error)

@@ -126,6 +126,8 @@ export class Membrane {
   }
 
   #admit(value: object, found: Entry | undefined, isKnown: boolean, isHanded: boolean): unknown {
+    // Most are records that a search has found.
+    if (found?.home && !this.twinOf(value)) return (found.proxy = new Handle(this, found).proxy)
     const own = this.receivers.ownerOf(value, this) ?? this.twins.insideOf(value)
     if (own) return own
     if (!found && handleOf(value)?.membrane === this) return value

@@ -143,7 +143,7 @@ export class Calls {
   ): unknown {
     const { journal, twins, unproxied, classFields } = this.#membrane
     // Reading the clock takes a tenth of a call's time.
-    if (++this.count < 64 || this.count % 16 === 0) this.#membrane.render.checkTime()
+    if (++this.count < 16 || this.count % 16 === 0) this.#membrane.render.checkTime()
     classFields.uncover()
     unproxied.crossOut()
     const outer = twins.count > 0 ? twins.watch.beginCall(given, taker) : undefined

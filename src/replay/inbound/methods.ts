@@ -2,6 +2,22 @@ import type { AnyFunction } from '../../util/values.js'
 import { iteratorPrototype } from './built-ins.js'
 import { handleOf } from './handle.js'
 
+const { forEach: nativeForEach } = Array.prototype
+
+/** The commonest loop. The method itself would take two traps for each entry. */
+function forEach(this: unknown[], callback: AnyFunction, thisArg?: unknown): void {
+  const handle = handleOf(this)
+  if (!handle || !Array.isArray(this) || typeof callback !== 'function') {
+    return nativeForEach.call(this, callback as never, thisArg)
+  }
+  const { looks } = handle.membrane
+  const length = looks.get(handle, 'length') as number
+  for (let i = 0; i < length; i++) {
+    const entry = looks.get(handle, i)
+    if (entry !== undefined || i in this) Reflect.apply(callback, thisArg, [entry, i, this])
+  }
+}
+
 function forEachInMap(this: Map<unknown, unknown>, callback: AnyFunction, thisArg?: unknown): void {
   for (const [key, value] of this) Reflect.apply(callback, thisArg, [value, key, this])
 }
@@ -31,10 +47,7 @@ function overTable(name: string): [unknown, unknown] {
  * callback interrupts no outside call. All other methods are one step on the real object.
  */
 export const templateSideMethods: ReadonlyMap<unknown, unknown> = new Map([
-  ...methodsOf(
-    Array.prototype,
-    'entries flatMap forEach keys reduce reduceRight sort toSorted values',
-  ),
+  ...methodsOf(Array.prototype, 'entries flatMap keys reduce reduceRight sort toSorted values'),
   ...'every filter find findIndex findLast findLastIndex map some'.split(' ').map(overTable),
   ...methodsOf(
     iteratorPrototype,
@@ -42,6 +55,7 @@ export const templateSideMethods: ReadonlyMap<unknown, unknown> = new Map([
   ),
   // So that `helper.apply(context, args)` is a call of the helper, with a receiver.
   ...methodsOf(Function.prototype, 'apply call'),
+  [Array.prototype.forEach, forEach],
   [Map.prototype.forEach, forEachInMap],
   [Set.prototype.forEach, forEachInSet],
 ])

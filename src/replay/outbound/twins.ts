@@ -59,7 +59,7 @@ export class Twins {
   }
 
   ofOutside(value: unknown): Twin | undefined {
-    return this.#byOutside.get(value)
+    return this.#byOutside.size > 0 ? this.#byOutside.get(value) : undefined
   }
 
   /** The twin of an object that the template has shared. */
@@ -93,7 +93,7 @@ export class Twins {
 
   /** The template's own object, if the outside hands back its twin. */
   insideOf(value: object): object | undefined {
-    const twin = this.#byOutside.size > 0 ? this.#byOutside.get(value) : undefined
+    const twin = this.ofOutside(value)
     if (!twin || !this.isCurrent(twin)) return undefined
     if (!this.#membrane.journal.outside) {
       if (this.callbacks.passesOver(twin)) this.watch.missCrossing()

@@ -6,22 +6,24 @@ import { handleOf } from '../inbound/handle.js'
 import type { Membrane } from '../membrane.js'
 
 /** The data that a section began with: an object's contents, or a value that lasts as it is. */
-export class SectionData {
+export class SectionData extends Snapshot {
   constructor(
-    readonly snapshot: Snapshot | undefined,
-    readonly whole?: unknown,
-  ) {}
+    contents: unknown[],
+    readonly whole: unknown,
+  ) {
+    super(NONE, listed, contents)
+  }
 
   /** The data once more, for another run of the section. */
   make(): unknown {
-    if (!this.snapshot) return this.whole
+    if (this.whole !== NONE) return this.whole
     const data = {}
-    properties.write(data, this.snapshot.contents)
+    properties.write(data, this.contents)
     return data
   }
 
-  matches(data: unknown): boolean {
-    return this.snapshot ? isObject(data) && this.snapshot.matches(data) : data === this.whole
+  override matches(data: unknown): boolean {
+    return this.whole === NONE ? isObject(data) && super.matches(data) : data === this.whole
   }
 }
 
@@ -50,7 +52,7 @@ export class Lasting {
   /** `isPlain` says that the data is known to be a fresh object without getters. */
   keep(data: unknown, isPlain: boolean): SectionData | undefined {
     if (!isPlain) {
-      if (!isObject(data) || handleOf(data)) return new SectionData(undefined, data)
+      if (!isObject(data) || handleOf(data)) return new SectionData([], data)
       const isGetter = (key: string): boolean =>
         Boolean(getterOf(data, key) && !linksOf(data)?.has(key))
       if (!isPlainObject(data) || Object.getOwnPropertyNames(data).some(isGetter)) return undefined
@@ -62,6 +64,6 @@ export class Lasting {
       if (handleOf(value)) this.#proxies[i] = value
       else if (!this.#membrane.unproxied.touch(value)) return undefined
     }
-    return new SectionData(new Snapshot(NONE, listed, contents))
+    return new SectionData(contents, NONE)
   }
 }

@@ -22,5 +22,6 @@ describe('locals behave as under plain Eta', () => {
     '<% const copy = structuredClone(it.stats); copy.rows++ %><%= copy.rows + it.stats.rows %>',
     '<% it.when.setDate(it.when.getDate() + 1) %><%= +it.when %>',
     '<%= it.pattern.test("a post") %><%= it.pattern.lastIndex %>',
+    '<% it.list[1] = undefined; it.list[3] = 7; it.list.forEach(function (item, i, all) { all.push(0) %><%= [item, i, this.n, all === it.list] %><% }, { n: 1 }) %>',
   ])('%s', expectSame)
 })
