@@ -9,7 +9,7 @@ import { Failure } from './results.js'
 import type { Slot } from './slot.js'
 
 /** A clock may tick between two calls. This many such calls in a row will never agree. */
-const MAX_STRAYS = 3
+const MAX_RETRIES = 3
 const NONE: readonly Task[] = []
 
 /** A synchronous function of a record, whose reads load. */
@@ -57,7 +57,7 @@ export class Task {
   #waiters: Task[] | undefined
   #copies: Map<unknown[], unknown[]> | undefined
   /** Its last miss, until another call has read that again. */
-  #missed: { record: object; slot: Slot; strays: number } | undefined
+  #missed: { record: object; slot: Slot; retries: number } | undefined
 
   constructor(
     readonly formula: Formula,
@@ -119,9 +119,9 @@ export class Task {
 
   /** Throws if each call asks for something new in place of what was loaded for the last. */
   noteMiss(record: object, slot: Slot): void {
-    const strays = this.#missed ? this.#missed.strays + 1 : 0
-    this.#missed = { record, slot, strays }
-    if (strays < MAX_STRAYS) return
+    const retries = this.#missed ? this.#missed.retries + 1 : 0
+    this.#missed = { record, slot, retries }
+    if (retries < MAX_RETRIES) return
     throw new PreludeError(
       `${labelOf(this.formula.field)} reads ${labelOf(slot.field)} on a new record or with new ` +
         `arguments each time that the function of ${this.#kind} runs, so that can never be ` +

@@ -5,10 +5,13 @@ import { Failure } from '../batching/results.js'
 import { fieldsOf } from '../fields/fields.js'
 import type { Replay } from '../replay/contract.js'
 import { isObject } from '../util/values.js'
+import { inTemplate, PreludeError } from '../diagnostics/errors.js'
 
 /** What the partials of one cached list have in common. */
 export interface CachedList {
   readonly replay: Replay
+  /** The template that holds the call. */
+  readonly caller: string | undefined
   /** Whether the caller, or a caller of its, has this name. */
   callerHas(name: string): boolean
   /** Whether only hits would read the record. */
@@ -115,8 +118,9 @@ export class CachedPartial {
   }
 
   refuse(problem: string): never {
-    const { helpers } = this.list.replay
-    return helpers.misuse('renderCollection', `caches ${this.#name}, but that ${problem}`)
+    const { replay, caller } = this.list
+    const message = `renderCollection()${inTemplate(caller)} caches ${this.#name}, but that ${problem}`
+    return replay.fail(new PreludeError(message))
   }
 
   #lack(name: string): void {

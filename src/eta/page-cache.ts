@@ -132,6 +132,7 @@ export class PageCache {
     const given = new Set(keys.locals.records)
     const list: CachedList = {
       replay,
+      caller: replay.template,
       callerHas,
       spares: (record) =>
         !verifyCache &&

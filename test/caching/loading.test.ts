@@ -209,7 +209,7 @@ it('renders the hits too under verifyCache, and names the first difference', asy
   expect([blog.batches(), blog.served()]).toEqual([['Post.author 6'], [[6, 0]]])
   await blog.patch('users', 2, { name: 'usurper' })
   await expect(blog.page()).rejects.toThrow(
-    /caches @post, but .* At character 11, the cache has "post2 by user2;" and the partial gives "post2 by usurper;"/,
+    /in (?!@post)\S+ caches @post, but .* At character 11, the cache has "post2 by user2;" and the partial gives "post2 by usurper;"/,
   )
 })
 

@@ -167,7 +167,9 @@ it('preload takes copies for their records', async () => {
 
 it('a copy of a record that lacks its key has no such relation, and the record says why', async () => {
   const keyless = { ...setup, narrow: (query) => query.select('id', 'title') }
-  const { html, tables } = await lazy(eachPost('', 'include("@card", post)'), keyless)
+  // Eta 4.0.1 gives a partial the record itself.
+  const data = isOldEta ? '{ ...post }' : 'post'
+  const { html, tables } = await lazy(eachPost('', `include("@card", ${data})`), keyless)
   expect([html, tables]).toEqual(['post1;post2;post3;post4;post5;', []])
   expect(warnings).toEqual([expect.stringMatching(/Post\.author.*@card.*undefined.*"authorId"/)])
   await expect(lazy('<%= it.posts[0].author %>', keyless)).rejects.toThrow(/without the column/)
