@@ -207,20 +207,22 @@ describe('the parser', () => {
   )
 
   it("reads an unchanged file once, with Eta's cache off", async () => {
-    const parses = vi.spyOn(Parser.prototype, 'parseExpression')
+    // A tag gets the same strings for as long as its code is not evaluated anew.
+    const seen = new Set()
+    vi.stubGlobal('note', (strings) => void seen.add(strings))
     const folder = writeFolder({
-      'page.eta': 'parsed <%~ include("./part", { ...it }) %>',
-      'part.eta': '<%= it.n %> time',
+      'page.eta': '<% note`` %>parsed <%~ include("./part", { ...it }) %>',
+      'part.eta': '<% note`` %><%= it.n %> time',
     })
     const views = createViews(new Eta({ views: folder, cache: false }))
     const parsesOf = async (page) => {
-      parses.mockClear()
+      const { size } = seen
       expect(await views.render('page', { n: 1 })).toBe(page)
-      return parses.mock.calls.length
+      return seen.size - size
     }
     expect(await parsesOf('parsed 1 time')).toBeGreaterThan(0)
     expect(await parsesOf('parsed 1 time')).toBe(0)
-    writeFileSync(join(folder, 'part.eta'), '<%= it.n + 1 %> times')
+    writeFileSync(join(folder, 'part.eta'), '<% note`` %><%= it.n + 1 %> times')
     expect(await parsesOf('parsed 2 times')).toBeGreaterThan(0)
     expect(await parsesOf('parsed 2 times')).toBe(0)
   })
