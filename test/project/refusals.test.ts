@@ -1,5 +1,7 @@
 // Runs docs/refusals.md: each template that fails, with the message below it, and each that works.
 import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import ejs from 'ejs'
 import { Eta } from 'eta'
 import * as library from 'eta-prelude'
 import _ from 'lodash'
@@ -18,20 +20,27 @@ const sections = readFileSync('docs/refusals.md', 'utf8')
   .map((text) => ({
     title: text.split('\n')[0],
     setup: blocksOf(text, 'js').join('\n'),
-    templates: blocksOf(text, 'eta'),
+    engine: blocksOf(text, 'ejs').length > 0 ? 'ejs' : 'eta',
+    templates: blocksOf(text, '(?:eta|ejs)'),
     messages: [...text.matchAll(/(?:^> .*\n)+/gm)].map(([quote]) =>
       quote.replace(/^> /gm, '').trim().replaceAll('\n', ' '),
     ),
   }))
   .filter(({ templates }) => templates.length > 0)
 
+const ejsIn = (views) => (name, locals) =>
+  ejs.render(readFileSync(join(views, name), 'utf8'), locals)
+
 const lazy = {
   ...library,
   load: (query) => query,
-  viewsOf: (views) => library.createViews(new Eta({ views })),
+  viewsOf: {
+    eta: (views) => library.createViews(new Eta({ views })),
+    ejs: (views) => library.createViews(ejsIn(views)),
+  },
 }
 
-/** Plain Eta over loaded data, where a prelude method is an ordinary one. */
+/** The plain engine over loaded data, where a prelude method is an ordinary one. */
 const plain = {
   computed: (fn) => fn,
   definePreludeMethod(Class, name, fn) {
@@ -40,12 +49,16 @@ const plain = {
     }
   },
   load: (query) => query.withGraphFetched('[author, comments]'),
-  viewsOf: (views) =>
-    new Eta({ views, functionHeader: 'const once = (fn) => fn(), preload = () => {}' }),
+  viewsOf: {
+    eta: (views) =>
+      new Eta({ views, functionHeader: 'const once = (fn) => fn(), preload = () => {}' }),
+    ejs: (views) => ({ render: ejsIn(views) }),
+  },
 }
 
 /** The pages of one request, or of two at once if the template's comment asks for that. */
-async function pagesOf({ load, viewsOf, computed, definePreludeMethod }, setup, source) {
+async function pagesOf({ load, viewsOf, computed, definePreludeMethod }, section, source) {
+  const { engine, setup } = section
   class Post extends models.Post {}
   const posts = await load(Post.query())
   if (viewsOf === plain.viewsOf) {
@@ -65,12 +78,14 @@ async function pagesOf({ load, viewsOf, computed, definePreludeMethod }, setup, 
   new Function(...Object.keys(names), setup)(...Object.values(names))
   for (const [name, value] of Object.entries(globals)) vi.stubGlobal(name, value)
 
-  const views = viewsOf(writeFolder({ 'page.eta': source }))
+  const page = `page.${engine}`
+  const views = viewsOf[engine](writeFolder({ [page]: source }))
   const shown = posts.slice(0, source.includes('two requests') ? 2 : 1)
-  return Promise.all(shown.map((post) => views.render('page', { ...app.locals, posts, post })))
+  return Promise.all(shown.map((post) => views.render(page, { ...app.locals, posts, post })))
 }
 
-describe.each(sections)('$title', ({ title, setup, templates, messages }) => {
+describe.each(sections)('$title', (section) => {
+  const { title, templates, messages } = section
   const failing = templates.filter((source) => source.startsWith('<% /* Fails'))
   const working = templates.filter((source) => !failing.includes(source))
 
@@ -81,12 +96,12 @@ describe.each(sections)('$title', ({ title, setup, templates, messages }) => {
   })
 
   it.each(failing)('fails with the quoted message: %#', async (source) => {
-    const error = await failureOf(pagesOf(lazy, setup, source))
+    const error = await failureOf(pagesOf(lazy, section, source))
     expect(error.message.split('\n')[0]).toBe(messages[failing.indexOf(source)])
     expect(error.name).toBe(title === 'await' ? 'PreludeError' : 'ReplayError')
   })
 
-  it.each(working)("gives plain Eta's page: %#", async (source) => {
-    expect(await pagesOf(lazy, setup, source)).toEqual(await pagesOf(plain, setup, source))
+  it.each(working)("gives the plain engine's page: %#", async (source) => {
+    expect(await pagesOf(lazy, section, source)).toEqual(await pagesOf(plain, section, source))
   })
 })
