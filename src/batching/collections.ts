@@ -1,6 +1,6 @@
 import type { Collection, Entries, Entry } from './entries.js'
 import { fieldsOf } from '../fields/fields.js'
-import { findRecords, isSparse, visitRecords } from './search.js'
+import { findRecords, isFlat, isSparse, visitRecords } from './search.js'
 import { getterOf } from '../util/values.js'
 
 type Pending = [values: readonly unknown[], path: Collection['path']]
@@ -61,7 +61,7 @@ export class Collections {
 
   /** Adds an object that no search has reached. */
   meet(object: object): void {
-    if (this.#postponed.has(object)) return
+    if (this.#postponed.has(object) || isFlat(object)) return
     if (!this.#entries.find(object)?.search) this.add([object], 'met')
   }
 

@@ -3,6 +3,8 @@ import { describe, PreludeError } from '../diagnostics/errors.js'
 import { isFieldGetter } from '../fields/accessors.js'
 import { idKey, isWrapper, unwrap } from '../fields/keys.js'
 import { arrayOf, getterOf, isIterable, isThenable } from '../util/values.js'
+import { chainOf } from '../data/private-state.js'
+import { Failure } from './results.js'
 
 /**
  * Groups rows into a Map of arrays, ready to be returned by a batch function.
@@ -74,20 +76,13 @@ function objectsIn(key: unknown): unknown[] {
 function shownBy(value: unknown, depth: number = 3): unknown {
   if (!isWrapper(value) || depth === 0) return value
   const shown = Object.values(value)
-  let owner = Object.getPrototypeOf(value) as object | null
-  for (; owner && owner !== Object.prototype; owner = Object.getPrototypeOf(owner) as object) {
+  for (const owner of chainOf(Object.getPrototypeOf(value) as object | null)) {
     for (const key of Reflect.ownKeys(owner)) {
       const getter = getterOf(owner, key)
-      if (getter && !isFieldGetter(getter)) shown.push(attempt(() => getter.call(value)))
+      if (!getter || isFieldGetter(getter)) continue
+      const part = Failure.catch(() => getter.call(value))
+      shown.push(part instanceof Failure ? undefined : part)
     }
   }
   return [value, ...shown.map((part) => shownBy(part, depth - 1))]
-}
-
-function attempt(read: () => unknown): unknown {
-  try {
-    return read()
-  } catch {
-    return undefined
-  }
 }

@@ -49,7 +49,7 @@ export class NPlusOneWatch {
     const misses = this.#misses.get(miss.slot.field) ?? []
     this.#misses.set(miss.slot.field, misses)
     if (misses.push(miss) >= this.#threshold && this.#handler !== 'ignore') miss.line = locate?.()
-    return !miss.slot.shared && perRecord(misses, miss.home, ALONE_FROM).length >= ALONE_FROM
+    return !miss.slot.shared && areManyAlone(misses, miss.home)
   }
 
   /** Reports each field once. Best called late, when it is known which arguments were shared. */
@@ -70,13 +70,24 @@ export class NPlusOneWatch {
   }
 }
 
+function isOwn(miss: Miss, home: Collection): boolean {
+  return miss.home === home && !miss.slot.shared
+}
+
+function areManyAlone(misses: Miss[], home: Collection): boolean {
+  const records: object[] = []
+  return misses.some(
+    (miss) =>
+      isOwn(miss, home) &&
+      !records.includes(miss.record) &&
+      records.push(miss.record) >= ALONE_FROM,
+  )
+}
+
 /** One miss for each record of the collection that asked with arguments of its own. */
-function perRecord(misses: Miss[], home: Collection, most: number = Infinity): Miss[] {
-  const own = new Map<object, Miss>()
-  for (const miss of misses) {
-    if (miss.home === home && !miss.slot.shared && own.set(miss.record, miss).size >= most) break
-  }
-  return [...own.values()]
+function perRecord(misses: Miss[], home: Collection): Miss[] {
+  const own = misses.filter((miss) => isOwn(miss, home))
+  return [...new Map(own.map((miss) => [miss.record, miss])).values()]
 }
 
 function diagnose(field: Field, misses: Miss[], threshold: number): NPlusOne | undefined {

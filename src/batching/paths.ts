@@ -81,7 +81,7 @@ export function advance(
         if (!(value instanceof Failure)) values.push(value)
       }
     }
-    if (isLast || batches.size > 0) break
+    if (isLast || batches.size > 0 || values.length === 0) break
     records = [...new Set(findRecords(values))]
   }
   if (!walked || batches.size > 0) return batches

@@ -8,6 +8,15 @@ import { abandon, isObject, isPlainObject, isThenable } from '../util/values.js'
 export class Failure {
   constructor(readonly error: unknown) {}
 
+  /** What `run` returns, or the Failure for what it throws. */
+  static catch(run: () => unknown): unknown {
+    try {
+      return run()
+    } catch (error) {
+      return new Failure(error)
+    }
+  }
+
   /** Returns a value, and throws a Failure's error. */
   static unwrap(value: unknown): unknown {
     if (value instanceof Failure) throw value.error

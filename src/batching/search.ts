@@ -35,6 +35,13 @@ export function isSparse(local: object): boolean {
   return true
 }
 
+/** Whether it is a plain object with no object in it, and so not worth a search. */
+export function isFlat(object: object): boolean {
+  if (types.isProxy(object) || !isPlainObject(object)) return false
+  for (const key in object) if (getterOf(object, key) || isObject(object[key])) return false
+  return true
+}
+
 /** The records in `values`, in their order. */
 export function findRecords(values: readonly unknown[]): object[] {
   const records: object[] = []

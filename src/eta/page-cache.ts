@@ -37,12 +37,12 @@ interface Plan {
 }
 
 /** One call, from run to run. */
-interface Turn {
+interface Memo {
   call: CachedCall
   planning?: Waiting<Plan>
 }
 
-function newTurn(): Partial<Turn> {
+function newMemo(): Partial<Memo> {
   return {}
 }
 
@@ -64,8 +64,8 @@ export class PageCache {
   /** The HTML of each row. Hits and misses are settled in one step, so that all runs agree on them. */
   render(call: CachedCall, draw: (index: number, partial: CachedPartial) => string): string[] {
     const replay = this.#replay
-    const turn = Object.assign(replay.step(newTurn, 'cache', call.rows.length), { call })
-    const plan = replay.step(this.#advance, turn, undefined)
+    const memo = Object.assign(replay.step(newMemo, 'cache', call.rows.length), { call })
+    const plan = replay.step(this.#advance, memo, undefined)
     const html = plan.rows.map(({ found, partial }, i) =>
       partial ? `${draw(i, partial)}` : found.hit!.html,
     )
@@ -85,11 +85,11 @@ export class PageCache {
   }
 
   /** A miss leaves this step open, and the next run takes it up where it waited. */
-  readonly #advance = (turn: Turn): Plan => {
+  readonly #advance = (memo: Memo): Plan => {
     const replay = this.#replay
     const next = replay.guard(() => {
       try {
-        return (turn.planning ??= this.#plan(turn)).next()
+        return (memo.planning ??= this.#plan(memo)).next()
       } catch (error) {
         if (!(error instanceof Unkeyable)) throw error
         return replay.helpers.misuse(
@@ -102,12 +102,12 @@ export class PageCache {
     return next.done ? next.value : replay.suspend('a cached collection', () => next.value)
   };
 
-  *#plan(turn: Turn): Waiting<Plan> {
+  *#plan(memo: Memo): Waiting<Plan> {
     const replay = this.#replay
     const { registry } = replay
     const { audience, verifyCache } = registry.settings
-    const { rows, chooser, layout, locals, by, ttl, outer, find } = turn.call
-    const callerHas = namesOfCaller(turn.call)
+    const { rows, chooser, layout, locals, by, ttl, outer, find } = memo.call
+    const callerHas = namesOfCaller(memo.call)
     const names = new Set([...rows.map(({ partial }) => partial), ...(layout ? [layout] : [])])
     const templates = new Map([...names].map((name) => [name, find(name)]))
     const ids = new Map([...templates].map(([name, template]) => [name, idOf(template)]))
@@ -139,7 +139,7 @@ export class PageCache {
         !given.has(record) &&
         (variant.spares(record) || !!outer?.list.spares(record)),
       locals: new Unchanged(
-        () => keys.spellLocals(turn.call.locals, keys.locals).words,
+        () => keys.spellLocals(memo.call.locals, keys.locals).words,
         keys.locals.words,
         keyedIn,
       ),
@@ -153,7 +153,7 @@ export class PageCache {
       if (one.hit && !verifyCache) return { found: one, partial: undefined }
       const dependencies = new Dependencies(outer?.dependencies, expires)
       if (one.key === undefined) dependencies.spoil()
-      const spell = (): unknown[] => keys.spell(turn.call.rows[i]!, one.contents).contents.words
+      const spell = (): unknown[] => keys.spell(memo.call.rows[i]!, one.contents).contents.words
       const record = new Unchanged(spell, one.contents.words, keyedIn)
       return { found: one, partial: new CachedPartial(list, dependencies, name, record) }
     })
