@@ -1,4 +1,5 @@
 import { isSame, type Shape } from './shapes.js'
+import { isObject, ownValue } from '../util/values.js'
 
 /** A change that has the same effect on any object with the same contents. */
 export type Edit = (target: object, values: unknown[]) => unknown
@@ -41,14 +42,24 @@ export class Snapshot {
     return this.isCurrent
   }
 
+  /** Whether the object holds what it did under one key. It need not cost the object's size. */
+  isCurrentAt(key: unknown): boolean {
+    const read = (object: object): unknown =>
+      object instanceof Map ? object.get(key) : isObject(key) || ownValue(object, key as string)
+    return Object.is(read(this.object), read(this.#ownCopy()))
+  }
+
   /** Follows a change that was just made to the object. */
   edit(edit: Edit, values: unknown[]): void {
-    if (!this.#copy) {
-      const { contents } = this
-      this.shape.write((this.#copy = this.shape.create(this.object)), contents)
-    }
-    edit(this.#copy, values)
+    edit(this.#ownCopy(), values)
     this.#contents = undefined
+  }
+
+  #ownCopy(): object {
+    if (this.#copy) return this.#copy
+    const { contents } = this
+    this.shape.write((this.#copy = this.shape.create(this.object)), contents)
+    return this.#copy
   }
 }
 

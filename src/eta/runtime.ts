@@ -1,19 +1,8 @@
 import { LINKS, type Linked } from '../data/copy-links.js'
 import { isObject, type AnyFunction } from '../util/values.js'
-import { isProxy, type Replay, type Section } from '../replay/contract.js'
+import { isProxy, type Replay, type Output } from '../replay/contract.js'
 import type { Site } from './compile/context.js'
 import type { EtaPage } from './page.js'
-
-/** Eta's `__eta`. */
-interface Output {
-  res: string
-}
-
-/** While a loop's turn runs, the output holds what the turn has printed. */
-interface OpenTurn {
-  readonly section: Section
-  readonly before: string
-}
 
 /** What rewritten templates call. It does what the original code would, and tells the render. */
 export class Runtime {
@@ -44,26 +33,14 @@ export class Runtime {
     return value
   }
 
-  get isRepeating(): boolean {
-    return this.#replay.sections.isRepeating
+  /** What to loop over in place of `list`. `output` is Eta's `__eta`. */
+  loop(site: Site, list: unknown, output: Output, data: unknown, seen: () => unknown[]): unknown {
+    this.#lastCall = site
+    return this.#replay.loops.over(list, output, data, seen)
   }
 
-  /** True if the turn has finished before, and its text is printed. */
-  enterTurn(site: Site, output: Output, values: unknown[], data: unknown): OpenTurn | boolean {
-    const section = this.#replay.sections.enterTurn(site, values, data)
-    if (section === undefined) return false
-    const before = output.res
-    output.res = typeof section === 'string' ? before + section : ''
-    return typeof section === 'string' || { section, before }
-  }
-
-  finishTurn({ section }: OpenTurn, output: Output, data: unknown): void {
-    this.#replay.sections.finish(section, data, output.res)
-  }
-
-  leaveTurn({ section, before }: OpenTurn, output: Output): void {
-    output.res = before + output.res
-    this.#replay.sections.leave(section)
+  oneRow(output: Output, data: unknown, seen: () => unknown[]): unknown {
+    return this.#replay.loops.oneRow(output, data, seen)
   }
 
   same<T>(value: T): T {
@@ -91,9 +68,12 @@ export class Runtime {
     if (isProxy(error) || !(error instanceof TypeError) || !error.message.includes('__eta_')) {
       return error
     }
-    const { callee } = this.#lastCall ?? {}
+    const { callee = '(intermediate value)' } = this.#lastCall ?? {}
     const message = error.message
-      .replace(/__eta_run\.call\b/g, () => callee ?? '(intermediate value)')
+      .replace(/__eta_run\.loop( is not a function or its return value)/, (_, call: string) =>
+        callee.endsWith('(...)') ? callee.slice(0, -5) + call : callee,
+      )
+      .replace(/__eta_run\.(call\b|loop\(\.\.\.\))/g, () => callee)
       .replace(/__eta_run\.\w+(?:\(\.\.\.\))?|__eta_temp(?:\[[01]\])?/g, '(intermediate value)')
     return Object.assign(error, {
       stack: error.stack?.replace(error.message, () => message),

@@ -8,10 +8,12 @@ import type { TemplateHelpers } from './helpers.js'
 import type { Hints } from './hints.js'
 import type { Marks } from './outbound/marks.js'
 import type { Copying } from './records/copying.js'
+import type { Loops } from './sections/loops.js'
 import type { Sections } from './sections/sections.js'
 
 export { isProxy, realOf } from './inbound/handle.js'
 export type { CallFacts } from './outbound/marks.js'
+export type { Output } from './sections/loop.js'
 export type { Section } from './sections/section.js'
 
 /** What a renderer knows of the templates that it has run so far. */
@@ -79,10 +81,8 @@ export interface Replay {
   readonly helpers: TemplateHelpers
   readonly marks: Marks
   readonly copying: Pick<Copying, 'inherit' | 'source' | 'finish' | 'rest'>
-  readonly sections: Pick<
-    Sections,
-    'create' | 'skip' | 'enter' | 'isRepeating' | 'enterTurn' | 'finish' | 'handOn' | 'leave'
-  >
+  readonly sections: Pick<Sections, 'create' | 'skip' | 'enter' | 'finish' | 'handOn' | 'leave'>
+  readonly loops: Loops
   /** In development only. */
   readonly hints: Pick<Hints, 'printed'> | undefined
 }

@@ -10,7 +10,7 @@ import { argsKey } from '../fields/keys.js'
 import { isSame } from '../data/shapes.js'
 
 /** Recorded in the journal, so that only the first run to get here does the work. */
-function newTurn(): { isDone: boolean; failure?: Failure } {
+function newMemo(): { isDone: boolean; failure?: Failure } {
   return { isDone: false }
 }
 
@@ -69,12 +69,12 @@ export class TemplateHelpers {
       this.misuse(helper, `needs an array or another iterable, but got ${describe(real)}.${fix}`)
     }
     const entries = render.membrane.looks.list(records as Iterable<unknown>)
-    const turn = render.journal.step(newTurn, 'collect', undefined)
+    const memo = render.journal.step(newMemo, 'collect', undefined)
     // What the template made itself is left out: looking into it would be steps of this run alone.
-    if (!turn.isDone && entries.length >= fewest) {
+    if (!memo.isDone && entries.length >= fewest) {
       render.registry.collections.focus(entries.map((entry) => handleOf(entry)?.real))
     }
-    turn.isDone = true
+    memo.isDone = true
     return entries
   }
 
@@ -100,10 +100,10 @@ export class TemplateHelpers {
       for (const each of withCopied(entry)) given.push(membrane.toOutside(each))
     }
     const wanted = membrane.toOutside(what)
-    const turn = journal.step(newTurn, 'preload', [wanted])
-    if (turn.failure) render.fail(turn.failure.error)
-    if (turn.isDone) return
-    turn.isDone = true
+    const memo = journal.step(newMemo, 'preload', [wanted])
+    if (memo.failure) render.fail(memo.failure.error)
+    if (memo.isDone) return
+    memo.isDone = true
 
     const { request } = render
     const roots = render.guard(() => recordsIn('preload()', given))
@@ -118,7 +118,7 @@ export class TemplateHelpers {
     render.suspend(waiting.map((path) => path.names.join('.')).join(', '), () =>
       // The next run raises it here, where the line is known.
       loadPaths(registry, roots, waiting, request).catch((error: unknown) => {
-        turn.failure = new Failure(error)
+        memo.failure = new Failure(error)
       }),
     )
   }
@@ -129,16 +129,16 @@ export class TemplateHelpers {
     const { journal, membrane } = render
     if (typeof fn !== 'function') this.misuse('once', `needs a function, but got ${describe(fn)}.`)
     if (journal.outside) return fn()
-    const turn = journal.step(firstResult, 'once', undefined)
-    if (!turn.kept) {
+    const memo = journal.step(firstResult, 'once', undefined)
+    if (!memo.kept) {
       const twins = membrane.twins.count
       const value = membrane.disown(membrane.unproxied.unrepeated(fn as () => unknown))
       if (journal.stop) throw journal.stop
       membrane.twins.disownSince(twins)
-      turn.kept = { value, end: journal.bookmark() }
+      memo.kept = { value, end: journal.bookmark() }
     }
-    journal.skipTo(turn.kept.end)
-    return membrane.toTemplate(turn.kept.value)
+    journal.skipTo(memo.kept.end)
+    return membrane.toTemplate(memo.kept.value)
   }
 
   /** A `preload` in each row of a list would walk that list as often. */

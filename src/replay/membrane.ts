@@ -1,3 +1,4 @@
+import { types } from 'node:util'
 import type { Collections } from '../batching/collections.js'
 import { Entries, type Entry } from '../batching/entries.js'
 import { copyData } from '../data/copy.js'
@@ -7,7 +8,7 @@ import { hasStaticState, isGlobalClass, isUnproxyable } from './inbound/built-in
 import { Calls } from './inbound/calls.js'
 import { ClassFields } from '../fields/class-fields.js'
 import { Copying } from './records/copying.js'
-import { Handle, handleOf } from './inbound/handle.js'
+import { createProxy, handleOf } from './inbound/handle.js'
 import type { Journal } from './journal/journal.js'
 import { Sections } from './sections/sections.js'
 import { Literals } from './outbound/literals.js'
@@ -64,6 +65,11 @@ export class Membrane {
     return this.literals.count + this.twins.uses
   }
 
+  /** Grows whenever outside code may have left a trace on the template's own objects or variables. */
+  get effects(): number {
+    return this.journal.traces + this.twins.uses
+  }
+
   /** Ends the render's hold on its records. Proxies that were kept pass reads straight through. */
   release(): void {
     this.#collections = undefined
@@ -100,6 +106,12 @@ export class Membrane {
     return entry?.proxy ?? this.#admit(value, entry, isKnown, true)
   }
 
+  /** Whether `toTemplate` gives a proxy for it, in every run. */
+  willProxy(value: object): boolean {
+    if (this.twinOf(value) || this.literals.isOwn(value) || types.isProxy(value)) return false
+    return !isUnproxyable(value)
+  }
+
   toOutside(value: unknown): unknown {
     if (!isObject(value)) return value
     const handle = handleOf(value)
@@ -127,7 +139,7 @@ export class Membrane {
 
   #admit(value: object, found: Entry | undefined, isKnown: boolean, isHanded: boolean): unknown {
     // Most are records that a search has found.
-    if (found?.home && !this.twinOf(value)) return (found.proxy = new Handle(this, found).proxy)
+    if (found?.home && !this.twinOf(value)) return createProxy(this, found)
     const own = this.receivers.ownerOf(value, this) ?? this.twins.insideOf(value)
     if (own) return own
     if (!found && handleOf(value)?.membrane === this) return value
@@ -144,13 +156,12 @@ export class Membrane {
         ((isHanded || this.render.renderer.tellsProxies) && !hasGetters(value))
       if (isOwn && !this.twins.isDisowned(value)) return this.twins.takeBack(value, shapeOf(value)!)
     } else if (isUnproxyable(value)) {
-      this.unproxied.hold(value)
+      this.unproxied.touch(this.unproxied.hold(value))
       return value
     } else if (!isKnown && !found?.search) {
       this.#collections?.meet(value)
     }
-    const entry = found ?? this.entries.of(value)
-    return (entry.proxy = new Handle(this, entry).proxy)
+    return createProxy(this, found ?? this.entries.of(value))
   }
 
   /** A global class is one object on both sides, unless that would repeat what its methods do. */

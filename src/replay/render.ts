@@ -2,7 +2,8 @@ import { performance } from 'node:perf_hooks'
 import type { BatchRequest } from '../batching/batch.js'
 import type { Entries } from '../batching/entries.js'
 import { placeAt, PreludeError } from '../diagnostics/errors.js'
-import type { CoreRegistry } from '../batching/registry.js'
+import { CoreRegistry } from '../batching/registry.js'
+import { defaultSettings } from '../batching/settings.js'
 import {
   notify,
   renderChannel,
@@ -21,6 +22,8 @@ import { Reads } from './records/reads.js'
 import { Runs } from './runs.js'
 import type { Renderer, Replay } from './contract.js'
 import { TemplateHelpers } from './helpers.js'
+import { keepLayouts } from '../util/layouts.js'
+import { Loops } from './sections/loops.js'
 
 /** The journal may hold this many steps, or 32 for each of `maxRecords`: about 250 MB. */
 const MAX_STEPS = 8_000_000
@@ -46,6 +49,7 @@ export class Render implements Replay {
   readonly marks: Replay['marks']
   readonly copying: Replay['copying']
   readonly sections: Replay['sections']
+  readonly loops: Loops
   #renderer: Renderer | undefined
   #registry: CoreRegistry | undefined
   readonly #start = performance.now()
@@ -68,6 +72,7 @@ export class Render implements Replay {
     this.marks = this.membrane.marks
     this.copying = this.membrane.copying
     this.sections = this.membrane.sections
+    this.loops = new Loops(this.membrane)
   }
 
   get renderer(): Renderer {
@@ -235,3 +240,5 @@ export class Render implements Replay {
     }
   }
 }
+
+keepLayouts(new Render(new CoreRegistry(defaultSettings), undefined))

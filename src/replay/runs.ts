@@ -26,7 +26,7 @@ export class Runs {
     const { twins, unproxied } = this.#membrane
     unproxied.settle(this.#membrane.journal.isInStep)
     // A getter among the template's objects may run into the stop.
-    attempt(() => twins.verifyInsides(false))
+    Failure.catch(() => twins.verifyInsides(false))
     this.#restart = unproxied.hasChanged ? undefined : this.#membrane.sections.restart()
   }
 
@@ -51,7 +51,7 @@ export class Runs {
   /** How a part ends on its own does not matter: the whole run then meets it in the journal. */
   #finishPart({ position, run }: Restart): boolean {
     this.#run(position, () => {
-      attempt(run)
+      Failure.catch(run)
       if (!this.#membrane.journal.stop) this.#membrane.twins.verifyInsides(false)
     })
     if (this.#membrane.journal.stop) return false
@@ -65,7 +65,9 @@ export class Runs {
     journal.rewind(position)
     sections.beginRun()
     unproxied.rewind()
-    const outcome = withReader(this.#render.reads, () => this.globals.during(() => attempt(run)))
+    const outcome = withReader(this.#render.reads, () =>
+      this.globals.during(() => Failure.catch(run)),
+    )
     if (!journal.stop) unproxied.settle(false)
     journal.pause()
     twins.watch.tripwires.lift()
@@ -88,13 +90,5 @@ export class Runs {
     journal.finish()
     twins.verifyInsides(true)
     return membrane.disown(result)
-  }
-}
-
-function attempt(run: () => unknown): unknown {
-  try {
-    return run()
-  } catch (error) {
-    return new Failure(error)
   }
 }

@@ -1,4 +1,4 @@
-import { createViews, ReplayError } from 'eta-prelude'
+import { createViews, LimitError, ReplayError } from 'eta-prelude'
 import fc from 'fast-check'
 import { expect, it, vi } from 'vitest'
 import { data, pages } from '../support/generated/templates.js'
@@ -20,6 +20,9 @@ const LISTED = {
   Eta: /changed much later, by outside code|was changed out of its sight/,
   EJS: /changed much later|was changed out of its sight/,
 }
+
+/** Loops within a helper's callbacks can multiply to more steps than the journal may hold. */
+const isTooLarge = (error) => error instanceof LimitError && /so many steps/.test(error.message)
 
 /** How many of a page's collections can have no batch above them. */
 function rootsOf(sources) {
@@ -84,7 +87,8 @@ it.for([
           }
           const check = (...args) =>
             compare(page, ...args).catch((error) => {
-              if (!(error instanceof ReplayError && LISTED[name].test(error.message))) throw error
+              const isListed = error instanceof ReplayError && LISTED[name].test(error.message)
+              if (!isListed && !isTooLarge(error)) throw error
               refused++
             })
           for (const items of rest) await check(items, Lazy)

@@ -24,8 +24,8 @@ export interface RewriteContext {
   readonly outline: Outline
   /** The names that may be globals of the app's. */
   readonly globals: readonly string[]
-  /** The loops and their bodies that can be skipped, each with the data's name and its variables. */
-  readonly turns: ReadonlyMap<AnyNode, string[]>
+  /** The loops whose finished rows can be skipped, each with the data's name and its variables. */
+  readonly loops: ReadonlyMap<AnyNode, string[]>
   readonly sites: Site[]
   /** Variables to declare for the whole template. */
   readonly variables: string[]

@@ -96,7 +96,7 @@ function calleeOf({ printer, outline }: RewriteContext, callee: AnyNode): string
 }
 
 /** As V8 writes a callee into its errors. */
-function nameOf(node: AnyNode): string {
+export function nameOf(node: AnyNode): string {
   if (node.type === 'Identifier') return node.name
   if (node.type === 'ThisExpression') return 'this'
   if (node.type === 'Literal') return JSON.stringify(String(node.value))

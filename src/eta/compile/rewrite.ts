@@ -6,7 +6,7 @@ import { rewriteCall, rewriteChain } from './rewrite-calls.js'
 import { RUNTIME, SCOPE, TEMP, type RewriteContext, type Site } from './context.js'
 import { rewriteRests, rewriteSpread } from './rewrite-copies.js'
 import { markAssignedLiteral, markTargets, rewriteWrite } from './rewrite-writes.js'
-import { findTurns, rewriteTurn } from './rewrite-loops.js'
+import { findLoops, rewriteLoop } from './rewrite-loops.js'
 
 export interface Rewritten {
   /** The function, with the runtime as a further parameter. Each line is where it was. */
@@ -22,13 +22,13 @@ export function rewrite(
   outline: Outline,
   globals: readonly string[],
 ): Rewritten {
-  const printer = new Printer(source, (node) => rewriteTurn(context, node, rule(context, node)))
+  const printer = new Printer(source, (node) => rewriteLoop(context, node, rule(context, node)))
   const context: RewriteContext = {
     printer,
     outline,
     globals,
     // The warning about globals counts what each run prints.
-    turns: globals.length > 0 ? new Map() : findTurns(tree, outline),
+    loops: globals.length > 0 ? new Map() : findLoops(tree, outline),
     sites: [],
     variables: [TEMP, SCOPE],
   }

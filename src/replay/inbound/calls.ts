@@ -2,7 +2,7 @@ import { getterOf, isObject, isPlainObject, type AnyFunction } from '../../util/
 import { factsOf } from '../../syntax/functions.js'
 import type { Literal } from '../../syntax/literal-outline.js'
 import { isIterator } from './built-ins.js'
-import { isProxy, realOf, type Change, type Handle } from './handle.js'
+import { isProxy, realOf, type Change, type FunctionHandle } from './handle.js'
 import type { Hints } from '../hints.js'
 import { KeptLiterals } from '../outbound/kept-literals.js'
 import { isOpaque } from '../../data/private-state.js'
@@ -38,27 +38,27 @@ export class Calls {
   }
 
   call(
-    fn: Handle,
+    fn: FunctionHandle,
     receiver: unknown,
     args: unknown[],
     literals?: (Literal | undefined)[],
   ): unknown {
     const membrane = this.#membrane
-    const { journal, twins } = membrane
+    const { journal } = membrane
     const { real } = fn
     const self = this.#receiverFor(fn, receiver)
     const detail = this.#handOver(real, self, args, literals)
     if (journal.outside) return membrane.toTemplate(Reflect.apply(real as AnyFunction, self, args))
 
     const end = journal.position + 1
-    const traces = journal.traces + twins.uses
+    const { effects } = membrane
     this.#args = args
     this.#literals = literals
     this.#repeatsChange = fn.facts!.repeatsChange
     const result = journal.step(this.#call, isObject(self) ? self : real, detail)
     // Callbacks that only looked, as those of a filter, need not run again.
     // Within a callback this step may be performed anew, and would then miss their entries.
-    const isTraceless = journal.position > end && traces === journal.traces + twins.uses
+    const isTraceless = journal.position > end && effects === membrane.effects
     const mayDrop = membrane.render.renderer.isOrdinary && journal.isLive && !journal.isInStep
     if (isTraceless && mayDrop) journal.dropFrom(end)
     if (typeof result === 'object' && args.length === 0) this.#noteIterator(real, receiver, result)
@@ -121,7 +121,7 @@ export class Calls {
     this.#advancing.add(inheritedValue(result, 'next'))
   }
 
-  #receiverFor(fn: Handle, receiver: unknown): unknown {
+  #receiverFor(fn: FunctionHandle, receiver: unknown): unknown {
     const membrane = this.#membrane
     if (!(fn.facts ??= factsOf(fn.real)).usesThis) return undefined
     if (isProxy(receiver)) return membrane.toOutside(receiver)

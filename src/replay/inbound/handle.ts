@@ -1,7 +1,7 @@
 import { inspect, type InspectOptions } from 'node:util'
 import { LINKS } from '../../data/copy-links.js'
 import type { Entry } from '../../batching/entries.js'
-import { dataProperty, isObject } from '../../util/values.js'
+import { dataProperty, isObject, type AnyFunction } from '../../util/values.js'
 import type { Membrane } from '../membrane.js'
 import type { Repeats } from '../journal/repeats.js'
 import type { Facts } from '../../syntax/functions.js'
@@ -10,6 +10,8 @@ export type Change = (real: object, key: PropertyKey, ...values: unknown[]) => b
 
 const HANDLE = Symbol('handle')
 
+export function handleOf(value: AnyFunction): FunctionHandle | undefined
+export function handleOf(value: unknown): Handle | undefined
 export function handleOf(value: unknown): Handle | undefined {
   return isObject(value) ? (value as { [HANDLE]?: Handle })[HANDLE] : undefined
 }
@@ -64,27 +66,36 @@ function sharedTarget(real: object): object {
   ]
 }
 
-/** The proxy that a template gets for an outside object. Every trap is a step in the journal. */
+/** While a spread goes through an object: the keys still to come, and the one that it reads next. */
+interface Listing {
+  readonly keys: PropertyKey[]
+  described: PropertyKey | undefined
+}
+
+/** Gives the entry its proxy. */
+export function createProxy(membrane: Membrane, entry: Entry): object {
+  const real = entry.object
+  const target = Object.isExtensible(real) ? sharedTarget(real) : createTarget(real)
+  const type = typeof real === 'function' ? FunctionHandle : Handle
+  return (entry.proxy = new Proxy(target, new type(membrane, entry)))
+}
+
+/**
+ * The traps of the proxy that a template gets for an outside object. Each is a step in the journal.
+ * A page has one for every record, so each field counts.
+ */
 export class Handle implements ProxyHandler<object> {
-  readonly proxy: object
-  /** For a function, once it is known. */
-  facts: Facts | undefined
-  /** How many steps have read it, and what takes over when those are many. */
-  reads = 0
-  repeats: Repeats | undefined
-  /** The keys still to come while a spread goes through them, and the one that it reads next. */
-  #listed: PropertyKey[] | undefined
-  #described: PropertyKey | undefined
+  /** How many steps have read it, or what has taken over since those were many. */
+  reads: number | Repeats = 0
+  #listing: Listing | undefined
 
   constructor(
     readonly membrane: Membrane,
     readonly entry: Entry,
-  ) {
-    const { real } = this
-    this.proxy = new Proxy(
-      Object.isExtensible(real) ? sharedTarget(real) : createTarget(real),
-      this,
-    )
+  ) {}
+
+  get proxy(): object {
+    return this.entry.proxy!
   }
 
   get real(): object {
@@ -96,10 +107,11 @@ export class Handle implements ProxyHandler<object> {
       if (key === HANDLE) return receiver === this.proxy ? this : undefined
       if (key === LINKS) return this.membrane.linksOf(this.real)
     }
-    if (!this.#listed) return this.membrane.looks.get(this, key)
-    const isCopy = key === this.#described
-    if (!isCopy) this.#listed = undefined
-    this.#described = undefined
+    const listing = this.#listing
+    if (!listing) return this.membrane.looks.get(this, key)
+    const isCopy = key === listing.described
+    if (!isCopy) this.#listing = undefined
+    listing.described = undefined
     const { looks } = this.membrane
     return isCopy ? looks.getForCopy(this, key) : looks.get(this, key)
   }
@@ -123,16 +135,16 @@ export class Handle implements ProxyHandler<object> {
 
   ownKeys(): (string | symbol)[] {
     const keys = this.membrane.journal.step(Reflect.ownKeys, this.real, undefined)
-    this.#listed = keys.toReversed()
-    this.#described = undefined
+    this.#listing = { keys: keys.toReversed(), described: undefined }
     return keys
   }
 
   getOwnPropertyDescriptor(target: object, key: PropertyKey): PropertyDescriptor | undefined {
-    const property = this.#property(key)
+    const property = propertyOf(this, key)
     // A spread alternates between describing a key and reading it. Nothing else does.
-    if (this.#described !== undefined || this.#listed?.pop() !== key) this.#listed = undefined
-    this.#described = this.#listed && property?.enumerable ? key : undefined
+    const listing = this.#listing
+    if (listing?.described !== undefined || listing?.keys.pop() !== key) this.#listing = undefined
+    else if (property?.enumerable) listing.described = key
 
     if (!property) return undefined
     if (!Object.isExtensible(target)) {
@@ -156,7 +168,7 @@ export class Handle implements ProxyHandler<object> {
         'asked whether an object is frozen, and that object was frozen during the render. Freeze it in the route',
       )
     }
-    for (const key of this.ownKeys()) Reflect.defineProperty(target, key, this.#property(key)!)
+    for (const key of this.ownKeys()) Reflect.defineProperty(target, key, propertyOf(this, key)!)
     Object.setPrototypeOf(target, this.getPrototypeOf())
     Object.preventExtensions(target)
     return false
@@ -170,6 +182,11 @@ export class Handle implements ProxyHandler<object> {
   setPrototypeOf(): boolean {
     return this.membrane.refuse('changed the prototype of an object from its locals. Change a copy')
   }
+}
+
+export class FunctionHandle extends Handle {
+  /** Once they are known. */
+  facts: Facts | undefined
 
   apply(_: object, receiver: unknown, args: unknown[]): unknown {
     return this.membrane.calls.call(this, receiver, args)
@@ -181,19 +198,18 @@ export class Handle implements ProxyHandler<object> {
       'extends a class from its locals. Declare the subclass outside the template',
     )
   }
+}
 
-  #property(key: PropertyKey): PropertyDescriptor | undefined {
-    const property = this.membrane.looks.describe(this.real, key)
-    if (!property) return undefined
-    const { membrane } = this
-    const { value, writable, get, set, enumerable, configurable } = property
-    if ('value' in property) {
-      return { value: membrane.toTemplate(value), writable, enumerable, configurable }
-    }
-    const accessors = {
-      get: membrane.toTemplate(get),
-      set: membrane.toTemplate(set),
-    } as PropertyDescriptor
-    return { ...accessors, enumerable, configurable }
+function propertyOf({ membrane, real }: Handle, key: PropertyKey): PropertyDescriptor | undefined {
+  const property = membrane.looks.describe(real, key)
+  if (!property) return undefined
+  const { value, writable, get, set, enumerable, configurable } = property
+  if ('value' in property) {
+    return { value: membrane.toTemplate(value), writable, enumerable, configurable }
   }
+  const accessors = {
+    get: membrane.toTemplate(get),
+    set: membrane.toTemplate(set),
+  } as PropertyDescriptor
+  return { ...accessors, enumerable, configurable }
 }

@@ -48,7 +48,8 @@ export class Looks {
       return membrane.toTemplate(read(real, key))
     }
     // Within a call, a second attempt may bring other objects, which only steps can follow.
-    const span = handle.repeats && !journal.isInStep ? handle.repeats.recall(key) : undefined
+    const { reads } = handle
+    const span = typeof reads === 'number' || journal.isInStep ? undefined : reads.recall(key)
     if (span) {
       if (span.isLoaded) membrane.render.helpers.noteRead(span.value)
       if (!isObject(span.value)) return span.value
@@ -59,7 +60,9 @@ export class Looks {
     }
     const isNew = journal.isLive
     const value = journal.step(this.#read, real, key)
-    if (isNew && ++handle.reads > OFTEN) this.#noteRepeat(handle, key, value)
+    if (isNew && (typeof handle.reads !== 'number' || ++handle.reads > OFTEN)) {
+      this.#noteRepeat(handle, key, value)
+    }
     return membrane.toTemplate(value)
   }
 
@@ -72,9 +75,10 @@ export class Looks {
   }
 
   /** The methods of a list ask this before they read each entry. */
-  has({ real, repeats }: Handle, key: PropertyKey): boolean {
+  has({ real, reads }: Handle, key: PropertyKey): boolean {
     const journal = this.#journal
-    const span = journal.outside || journal.isInStep ? undefined : repeats?.recall(key)
+    const isStep = typeof reads === 'number' || journal.outside || journal.isInStep
+    const span = isStep ? undefined : reads.recall(key)
     return span?.value !== undefined || journal.step(Reflect.has, real, key)
   }
 
@@ -90,16 +94,17 @@ export class Looks {
   }
 
   #noteRepeat(handle: Handle, key: PropertyKey, value: unknown): void {
-    const { real } = handle
-    if (Array.isArray(real) && handle.reads <= OFTEN + real.length * 2) return
+    const { real, reads } = handle
+    const isCounting = typeof reads === 'number'
+    if (isCounting && Array.isArray(real) && reads <= OFTEN + real.length * 2) return
     // The app's own Proxy may answer each read anew, as a getter may.
     if (this.#journal.isInStep || types.isProxy(real)) return
     const isLoaded =
       Boolean(fieldsOf(real)?.has(key as string)) && ownValue(real, key) === undefined
     const getter = getterOf(real, key)
     if (getter && !(isLoaded && isFieldGetter(getter))) return
-    handle.repeats ??= new Repeats(this.#journal, real)
-    handle.repeats.open(key, value, isLoaded)
+    handle.reads = isCounting ? new Repeats(this.#journal, real) : reads
+    handle.reads.open(key, value, isLoaded)
   }
 
   /** Whether a getter could see or change something that has to be prepared for it. */

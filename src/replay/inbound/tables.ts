@@ -2,10 +2,11 @@ import { types } from 'node:util'
 import { isFieldGetter } from '../../fields/accessors.js'
 import { fieldsOf } from '../../fields/fields.js'
 import { factsOf } from '../../syntax/functions.js'
-import { getterOf, ownValue, type AnyFunction } from '../../util/values.js'
+import { getterOf, isObject, ownValue, type AnyFunction } from '../../util/values.js'
 import type { Membrane } from '../membrane.js'
 import { isProxy } from './handle.js'
 import { isSame } from '../../data/shapes.js'
+import { isUnproxyable } from './built-ins.js'
 
 /** A shorter list is not worth a table. */
 const LONG = 32
@@ -31,14 +32,23 @@ class Table {
   }
 
   isCurrent(list: Cells[]): boolean {
-    if (!isSame(list, this.entries)) return false
-    return this.keys.every((key, k) => holds(list, key, this.columns[k]!, this.loaded.has(key)))
+    const { entries, keys, columns, loaded } = this
+    if (keys.length === 0 || list.length !== entries.length) return isSame(list, entries)
+    return keys.every((key, k) => {
+      const column = columns[k]!
+      if (!loaded.has(key)) return holds(list, entries, key, column)
+      return isSame(list, entries) && list.every((entry, i) => ownValue(entry, key) === column[i])
+    })
   }
 }
 
-function holds(list: Cells[], key: string, column: unknown[], isLoaded: boolean): boolean {
-  for (let i = 0; i < list.length; i++) {
-    const now = isLoaded ? ownValue(list[i]!, key) : list[i]![key]
+/** This is a third of a calendar's time. One loop for both checks is faster than two. */
+function holds(list: Cells[], entries: unknown[], key: string, column: unknown[]): boolean {
+  const { length } = list
+  for (let i = 0; i < length; i++) {
+    const entry = list[i]!
+    if (entry !== entries[i]) return false
+    const now = entry[key]
     if (now !== column[i] && !Object.is(now, column[i])) return false
   }
   return true
@@ -47,13 +57,13 @@ function holds(list: Cells[], key: string, column: unknown[], isLoaded: boolean)
 /** The indexes that decide a method's answer. V8 can inline a callback here, unlike in the method. */
 function search(method: string, rows: unknown[], test: Test): number[] {
   const found: number[] = []
-  const [wanted, isAll, step] = [
-    method !== 'every',
-    method === 'filter',
-    method.includes('Last') ? -1 : 1,
-  ]
+  if (method === 'filter') {
+    for (let i = 0, { length } = rows; i < length; i++) if (test(rows[i], i)) found.push(i)
+    return found
+  }
+  const step = method.includes('Last') ? -1 : 1
   for (let i = step > 0 ? 0 : rows.length - 1; i >= 0 && i < rows.length; i += step) {
-    if (Boolean(test(rows[i], i)) === wanted && found.push(i) && !isAll) break
+    if (Boolean(test(rows[i], i)) === (method !== 'every')) return [i]
   }
   return found
 }
@@ -64,8 +74,8 @@ function search(method: string, rows: unknown[], test: Test): number[] {
  */
 export class Tables {
   readonly #membrane: Membrane
-  /** For each list and callback. `null` after the first call, which may well be the only one. */
-  readonly #known = new Map<object, Map<readonly string[], Table | null>>()
+  /** For each list and callback. */
+  readonly #known = new Map<object, Map<readonly string[], Table>>()
   #callback: unknown
 
   constructor(membrane: Membrane) {
@@ -108,21 +118,22 @@ export class Tables {
     if (!keys || arity > 2 || usesThis || Object.getPrototypeOf(list) !== Array.prototype) {
       return undefined
     }
-    const tables = this.#known.get(list) ?? new Map<readonly string[], Table | null>()
+    const tables = this.#known.get(list) ?? new Map<readonly string[], Table>()
     const last = tables.get(keys)
     if (last?.isCurrent(list)) return last
-    const table = last === undefined ? undefined : this.#create(list, keys, onlyLooks)
-    this.#known.set(list, tables.set(keys, table ?? null))
+    const table = this.#create(list, keys, onlyLooks)
+    if (table) this.#known.set(list, tables.set(keys, table))
     return table
   }
 
   /** Gives up at whatever would run code, load, or be another object in the next run. */
   #create(list: unknown[], keys: readonly string[], isPure: boolean): Table | undefined {
     const membrane = this.#membrane
+    const { unproxied } = membrane
     const table = new Table(keys, list.slice(), isPure)
     for (const entry of list as Cells[]) {
       if (typeof entry !== 'object' || entry === null) return undefined
-      if (types.isProxy(entry) || !isProxy(membrane.toTemplate(entry))) return undefined
+      if (!membrane.willProxy(entry)) return undefined
       const row: Cells = {}
       for (const [k, key] of keys.entries()) {
         const field = fieldsOf(entry)?.get(key)
@@ -132,8 +143,9 @@ export class Tables {
         const value = field && own === undefined ? membrane.render.reads.loaded(entry, field) : own
         if (field) table.loaded.add(key)
         if (typeof value === 'function' || typeof value === 'symbol') return undefined
-        row[key] = membrane.toTemplate(value)
-        if (row[key] !== value && !isProxy(row[key])) return undefined
+        if (!isObject(value) || membrane.willProxy(value)) row[key] = membrane.toTemplate(value)
+        else if (isUnproxyable(value) && !membrane.twinOf(value)) row[key] = unproxied.hold(value)
+        else return undefined
         table.columns[k]!.push(own)
       }
       table.rows.push(row)

@@ -27,10 +27,12 @@ class Tracked {
   known: unknown
   /** What other code made of it while the render waited. */
   foreign: { state: unknown; ours: unknown } | undefined
-  /** The count of outside calls when it left the watch, or -1 while it is watched. */
-  leftAt = 0
 
-  constructor(readonly object: object) {
+  /** `leftAt` is the count of outside calls when it left the watch, or -1 while it is watched. */
+  constructor(
+    readonly object: object,
+    public leftAt: number,
+  ) {
     this.first = this.known = stateOf(object)
   }
 
@@ -86,9 +88,9 @@ export class Unproxied {
   }
 
   /** The template gets this value from outside. */
-  hold(object: object): void {
-    if (!this.#all.has(object)) this.#all.set(object, new Tracked(object))
-    this.touch(object)
+  hold(object: object): object {
+    if (!this.#all.has(object)) this.#all.set(object, new Tracked(object, this.#calls))
+    return object
   }
 
   /** The template uses the value now. False if it did not get it from outside. */
@@ -125,7 +127,7 @@ export class Unproxied {
     return result
   }
 
-  /** Before outside code runs. */
+  /** Before outside code runs, or a row of a loop is given up for later runs to skip. */
   crossOut(): void {
     if (!this.isUsed || !this.#journal.isLive) return
     this.#takeTemplateChanges()

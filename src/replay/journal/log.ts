@@ -2,7 +2,7 @@
 export type Action<S = unknown, D = unknown, R = unknown> = (subject: S, detail: D) => R
 
 const WIDTH = 4
-const CHUNK_BITS = 11
+const CHUNK_BITS = 8
 const CHUNK_MASK = 2 ** CHUNK_BITS - 1
 
 /**
@@ -47,9 +47,8 @@ export class Log {
     this.#chunks[at >> CHUNK_BITS]![(at & CHUNK_MASK) * WIDTH + 3] = result
   }
 
-  /** Most renders need only a part of the first chunk. Any other is made at its full size. */
   #grow(): unknown[] {
-    const chunk = this.#chunks.length === 0 ? [] : new Array<unknown>(WIDTH << CHUNK_BITS)
+    const chunk = new Array<unknown>(WIDTH << CHUNK_BITS)
     this.#chunks.push(chunk)
     return chunk
   }

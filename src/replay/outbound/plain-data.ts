@@ -56,6 +56,10 @@ export class PlainData implements Contents {
     return !(side === 'inside' ? this.#inside : this.#outside).isCurrent
   }
 
+  isChangedAt(key: unknown): boolean {
+    return !this.#hasGetters && !this.#outside.isCurrentAt(key)
+  }
+
   isResized(): boolean {
     return lengthOf(this.#twin.outside) !== this.#length
   }

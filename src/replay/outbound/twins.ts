@@ -169,7 +169,10 @@ export class Twins {
   verifyInsides(isLast: boolean): void {
     this.watch.tripwires.lift()
     for (const twin of isLast ? this.#current() : this.unsettled()) {
-      if (this.watch.isPending(twin, 'inside') && isLast) this.#move(this.use(twin))
+      if (!this.watch.isPending(twin, 'inside') || !isLast) continue
+      // The move would wipe out a change that the template has not seen.
+      if (twin.inside !== twin.outside) this.watch.isPending(twin, 'outside')
+      this.#move(this.use(twin))
     }
   }
 
@@ -211,6 +214,10 @@ export class Twins {
     if (journal.stop && journal.isRunning) throw journal.stop
     if (!contents || journal.stop) return
     if (edit && contents instanceof PlainData && Object.isExtensible(twin.outside)) {
+      // The edit would wipe out the only sign of a change that the template has not seen.
+      const isUnwatched =
+        journal.isRunning && journal.isLive && this.watch.isOverdue(twin, 'outside')
+      if (isUnwatched && contents.isChangedAt(values[0])) this.watch.isPending(twin, 'outside')
       return this.#move(twin, edit, values)
     }
     if (twin.inside !== twin.outside && journal.isRunning) this.watch.isPending(twin, 'outside')

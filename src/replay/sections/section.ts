@@ -7,7 +7,7 @@ export interface Runnable {
   again(data: unknown, isOwnData: boolean): unknown
 }
 
-/** A part of a run that may depend only on its data and the journal, such as a partial or a loop's turn. */
+/** A part of a run that may depend only on its data and the journal, such as a partial. */
 export class Section {
   parent: Section | undefined
   /** Where its steps begin. */
@@ -22,9 +22,6 @@ export class Section {
   /** How much the page had shared when it began. */
   shares = 0
   twins = 0
-  uses = 0
-  /** When it began. */
-  time = 0
   /** Once it is finished: its output, or what remains to be done for it. */
   rest: string | (() => string) | undefined
   /** Where its steps end, if they were kept. */
@@ -34,12 +31,5 @@ export class Section {
   /** The last run that skipped it. */
   skippedIn = -1
 
-  /** The turns of its loops that have run more than once, by the time at which they begin. */
-  turns: Map<number, Section> | undefined
-
-  /** A turn has a `loop`, and cannot run on its own. */
-  constructor(
-    readonly runnable: Runnable | undefined,
-    readonly loop?: object,
-  ) {}
+  constructor(readonly runnable: Runnable) {}
 }

@@ -64,8 +64,6 @@ export class Sections {
     section.data = this.#lasting.keep(data, isOwnData)
     section.isOwnData = isOwnData
     section.shares = this.#membrane.shares
-    section.uses = this.#membrane.twins.uses
-    section.time = journal.time
     section.twins = this.#membrane.twins.bound
     section.parent = this.current
     section.start = journal.position
@@ -76,44 +74,9 @@ export class Sections {
     this.current = section
   }
 
-  /** Whether it is worth noting the turns of loops: those that run now have run before. */
-  get isRepeating(): boolean {
-    return this.run > 2 && !this.#journal.isLive
-  }
-
-  /**
-   * A turn begins that sees nothing of the template's but `values` and the template's `data`. Gives
-   * its output if it is finished, and otherwise its section, if it may become so.
-   */
-  enterTurn(loop: object, values: unknown[], data: unknown): Section | string | undefined {
-    const owner = this.#ownerOf(this.current, data)
-    const { time, outside, isInStep } = this.#journal
-    let turn = owner?.turns?.get(time)
-    if (!owner || outside || isInStep || turn?.isOpen) return undefined
-    if (turn?.loop !== loop || !turn.data?.matches(values)) {
-      owner.turns = (owner.turns ?? new Map()).set(time, (turn = new Section(undefined, loop)))
-    }
-    return this.skip(turn, values, true) ?? (this.enter(turn, values, true), turn)
-  }
-
-  /**
-   * Whether a turn's output is all that it leaves. A function that it has shared would go on seeing
-   * the variables of this run, and one that took no time cannot be told from the next.
-   */
-  #isWhole(turn: Section, data: unknown): boolean {
-    const isAlone = turn.uses === this.#membrane.twins.uses && turn.time < this.#journal.time
-    return isAlone && this.#ownerOf(turn, data) !== undefined
-  }
-
-  /** The template that a turn is in, if its data is still what it began with. */
-  #ownerOf(section: Section | undefined, data: unknown): Section | undefined {
-    while (section?.loop) section = section.parent
-    return section?.data?.matches(data) ? section : undefined
-  }
-
   /** The section has given its output. */
   finish(section: Section, data: unknown, output: string): void {
-    if (!section.isOpen || (section.loop && !this.#isWhole(section, data))) return
+    if (!section.isOpen) return
     // Data that the caller still holds must be as it was, and have no twin.
     const isLeftAlone =
       section.isOwnData || (section.data?.matches(data) && !this.#membrane.twins.ofInside(data))
@@ -146,25 +109,32 @@ export class Sections {
     if (render.renderer.mayTalk(shares > 0)) return undefined
     let section = this.current
     // On its own, it would lack the twins from before it, which outside code may bring in.
-    while (section && !(section.runnable && section.isApart && this.#firstTwin >= section.start)) {
+    while (section && !(section.isApart && this.#firstTwin >= section.start)) {
       section = section.parent
     }
     if (!section || section === this.#root) return undefined
     const { start, runnable, data, isOwnData } = section
-    return { position: start, run: () => runnable!.again(data!.make(), isOwnData) }
+    return { position: start, run: () => runnable.again(data!.make(), isOwnData) }
+  }
+
+  /** A row of the loop that began at `start` has finished. Whether later runs may skip it. */
+  settleRow(start: number): boolean {
+    const { journal, render, unproxied } = this.#membrane
+    if (journal.stop || !journal.isLive || this.#lastTwin >= start) return false
+    if (!render.renderer.isOrdinary || render.renderer.mayTalk(true)) return false
+    unproxied.crossOut()
+    return !unproxied.hasChanged
   }
 
   /** Notes that `rest` is all that is left of the section, if later runs may skip it. */
   #settle(section: Section, rest: Section['rest']): boolean {
     const { journal, render, shares, unproxied } = this.#membrane
     if (render.renderer.mayTalk(shares !== section.shares) || unproxied.hasChanged) return false
-    if (!section.isApart || section.isTied || journal.stop) return false
-    if (!section.loop && !journal.isLive) return false
-    if (journal.isLive) this.#membrane.twins.verifySince(section.twins)
+    if (!section.isApart || section.isTied || journal.stop || !journal.isLive) return false
+    this.#membrane.twins.verifySince(section.twins)
     section.rest = rest
-    if (section.loop || this.#lastTwin >= section.start) section.end = journal.bookmark()
+    if (this.#lastTwin >= section.start) section.end = journal.bookmark()
     else journal.dropFrom(section.start)
-    if (!section.end) section.turns = undefined
     return true
   }
 

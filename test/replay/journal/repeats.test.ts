@@ -1,8 +1,8 @@
-import { createViews, definePrelude, definePreludeMethod, preload } from 'eta-prelude'
+import { createViews, definePrelude, preload } from 'eta-prelude'
 import { describe, expect, it } from 'vitest'
 import { range } from '../../support/blog.js'
 import { AFTER, BEFORE, eachPost, useOracle } from '../../support/oracle.js'
-import { etaWith, render } from '../../support/views.js'
+import { etaWith } from '../../support/views.js'
 
 const { expectPlain, lazy } = useOracle()
 
@@ -103,6 +103,14 @@ describe('a list that is searched in a loop', () => {
     ['', 'it.clocks.filter((clock) => clock.tick % 3 === 0).length + post.author.name'],
     ['', 'String(it.events.find((e) => e.none))'],
     [
+      'for (const e of it.events) e.rel ??= [post]',
+      'it.events.filter((e) => e.rel.includes(it.posts[0])).length',
+    ],
+    [
+      'it.events[0].seen ??= []; it.events.map((e) => e.seen)[0].push(1)',
+      'post.author.id + it.events[0].seen.length',
+    ],
+    [
       'let hits = 0; const own = { match: (day) => day === 1 && ++hits }; it.events.filter((e) => own.match(e.day)); post.tags',
       'hits',
     ],
@@ -124,72 +132,6 @@ it.each([
   'JSON.stringify({ ...it.odd, post: 1 }) + JSON.stringify([it.odd.by, it.bump])',
   'JSON.stringify(it.clocks)',
 ])('%s is as under plain Eta', (value) => expectPlain(`<%~ ${value} %>`, setup))
-
-describe('the turns of a loop that run again', () => {
-  const MISSES =
-    '<%= it.posts[0].author.id + it.posts[0].tags.length + it.posts[0].comments.length %>'
-  const more = () => {
-    const state = { kept: [], calls: 0 }
-    return {
-      state,
-      later: [],
-      id: () => ++state.calls,
-      keep: (value) => state.kept.push(value),
-      first: () => state.kept[0],
-    }
-  }
-  const partials = {
-    '@widget': '<%= it.opts.name + it.id() %>',
-    '@own':
-      '<% it.n = 0; for (const post of it.posts) { %><%= it.n++ %><% } %><%= it.n %>' + MISSES,
-  }
-  it.each([
-    eachPost('', 'it.id() + post.title'),
-    '<% it.posts.forEach((post, i) => { if (i % 2) return %><%= i + it.id() %><% }) %>',
-    '<% a: for (let i = 0; i < 9; i++) { %>(<% for (const post of it.posts) { %><%= i %><% if (post.id > i) continue a } %>)<% } %>',
-    `<% let n = 0 %>${eachPost('n += post.id', 'n')}<%= n %>`,
-    `<% const seen = [] %>${eachPost('seen.push(post.id)', '1')}<%= seen %>`,
-    `<% let n = 0; const next = () => ++n %>${eachPost('', 'next()')}<%= n %>`,
-    `${eachPost('var last = post.id', '1')}<%= last %>`,
-    `${eachPost('const row = { n: post.id }; it.keep(row)', 'row.n')}${MISSES}<%= ++it.first().n %>`,
-    `<% try { %>${eachPost('%>a<% if (post.id > 3) throw 1', 'post.id')}<% } catch {} %>`,
-    eachPost('', 'include("@widget", { ...it, opts: { name: post.title } })'),
-    '<%~ include("@own", { ...it }) %>',
-    `<% for (const post of it.posts) { it.later.push(() => { %>[<%= post.title %>]<% }) } %>${MISSES}<% for (const print of it.later) print() %>`,
-    `<% let mode = "a" %>${eachPost('it.later.push(() => mode + post.id)', '1')}${MISSES}<% mode = "b" %><%= it.later[0]() %>`,
-    '<% list(); const more = "…"; list(true); function list(cut) { for (const post of it.posts) { %><%= cut ? more : post.id %><% } } %>',
-  ])('%s', (part) => expectPlain(part + MISSES, { locals: more, partials }))
-
-  it('keep their own random values', async () => {
-    const { html } = await lazy(
-      `<% let n = 3; while (n--) { %><%= crypto.randomUUID() %> <% } %>${MISSES}`,
-    )
-    expect(new Set(html.split(' ').slice(0, 3)).size).toBe(3)
-  })
-
-  it('are skipped', async () => {
-    class Row {}
-    definePreludeMethod(
-      Row,
-      'rank',
-      (_, { args }) =>
-        () =>
-          args[0],
-    )
-    // A hidden global, like a built-in, does not keep anything from being skipped.
-    let turns = 0
-    Object.defineProperty(globalThis, 'countTurn', { value: () => turns++, configurable: true })
-    const source = '<% it.rows.forEach((row, i) => { countTurn() %><%= row.rank(i) %>,<% }) %>'
-    const html = await render(
-      source,
-      { rows: range(100).map(() => new Row()) },
-      { onNPlusOne: 'ignore' },
-    )
-    delete globalThis.countTurn
-    expect(html).toBe(`${range(100).map((n) => n - 1)},`)
-    expect(turns).toBeLessThan(300)
-  })
-})
 
 it.each([{}, { strict: true }])('preload in each row loads once, under %j', async (options) => {
   const code = 'preload([post], "author.posts.comments"); preload(it.posts, ["tags"])'

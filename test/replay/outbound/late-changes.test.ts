@@ -115,12 +115,24 @@ describe.each([5, 60, 3_000])(
   },
 )
 
-it('a late change that the page has gone without is refused, even if no miss follows', () => {
-  const locals = () => {
-    const kept = []
-    return { keep: (value) => void kept.push(value), raise: (by) => void (kept[0].n += by) }
-  }
-  const source =
-    '<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) { const other = {}; it.keep(other) } it.raise(1) %><%= o.n %>'
-  return expect(lazy(source, { locals })).rejects.toThrow(/changed much later, by outside code/)
+it.each(['o.n', '++o.n'])(
+  'a late change that %s has gone without is refused, even if no miss follows',
+  (read) => {
+    const locals = () => {
+      const kept = []
+      return { keep: (value) => void kept.push(value), raise: (by) => void (kept[0].n += by) }
+    }
+    const source = `<% const o = { n: 0 }; it.keep(o); for (let i = 0; i < 40; i++) { const other = {}; it.keep(other) } it.raise(1) %><%= ${read} %>`
+    return expect(lazy(source, { locals })).rejects.toThrow(/changed much later, by outside code/)
+  },
+)
+
+it("an EJS template's last write does not wipe out a late change", () => {
+  const kept = []
+  const locals = { keep: (value) => void kept.push(value), raise: (by) => void (kept[0].n += by) }
+  const template = ejs.compile(
+    '<% const o = { n: 0 }; keep(o); for (let i = 0; i < 40; i++) keep({}); raise(1); o.more = 1 %>',
+  )
+  const page = createViews((_, data) => template(data)).render('page', locals)
+  return expect(page).rejects.toThrow(/changed much later, by outside code/)
 })
