@@ -88,7 +88,8 @@ async function weighStore(library: Library, Post: RowClass): Promise<number> {
   const views = library.createViews(createEta())
   const heap = (): number => (gc!(), process.memoryUsage().heapUsed / 2 ** 20)
   const render = async (version: number): Promise<void> => {
-    const posts = (await Post.query()).map((post) => Object.assign(post, { version }))
+    const posts = await Post.query().where('id', '<=', MAX_POSTS)
+    for (const post of posts) Object.assign(post, { version })
     await views.render('@feed', { ...helpers, posts })
   }
   const before = heap()

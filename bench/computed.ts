@@ -63,7 +63,7 @@ export async function measureComputed(
     )
   }
   const pageOf = async (prelude: string): Promise<string> =>
-    views.render(`@${prelude}`, { posts: await Post.query() })
+    views.render(`@${prelude}`, { posts: await Post.query().where('id', '<=', MAX_POSTS) })
   const expected = await pageOf('byHand')
   const trials = Object.entries(WAYS).map(([prelude, way]) => ({
     way,

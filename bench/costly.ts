@@ -89,7 +89,7 @@ export const COSTLY: Scenario[] = [
   ...costly(
     'preload of the row, in each of # rows',
     'preload-row',
-    1_000,
+    2_000,
     (size) => async (models, load, isLazy) => ({
       posts: await postsOf(models, load, size, 'author.genre.users'),
       isLazy,
@@ -98,7 +98,7 @@ export const COSTLY: Scenario[] = [
   ...costly(
     'preload of the list, in each of # rows',
     'preload-list',
-    1_000,
+    2_000,
     (size) => async (models, load, isLazy) => ({
       posts: await postsOf(models, load, size),
       isLazy,
@@ -114,7 +114,7 @@ export const COSTLY: Scenario[] = [
       return { posts, names }
     },
   ),
-  ...costly('# rows, then 20 misses', 'late', 1_000, (size) => async (models, load) => ({
+  ...costly('# rows, then 20 misses', 'late', 3_000, (size) => async (models, load) => ({
     posts: await postsOf(models, load, size),
     pinned: await load(models.Post.query().findById(1), EXTRAS.join()),
     names: EXTRAS,

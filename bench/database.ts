@@ -2,7 +2,9 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import knex, { type Knex } from 'knex'
 
+/** The longest list of posts with comments. One costly page lists more, without comments. */
 export const MAX_POSTS = 10_000
+const ALL_POSTS = 30_000
 export const THREAD_DEPTH = 50
 const USERS = 500
 const GENRES = 20
@@ -54,7 +56,7 @@ async function openRemote(connection: string): Promise<Database> {
   return openPostgres(url.href)
 }
 
-/** Each post has four comments, two of them featured. Post 0 holds five deep threads. */
+/** A post has four comments, two of them featured. Post 0 holds five deep threads. */
 async function fill(db: Knex, drop?: () => Promise<unknown>): Promise<Database> {
   await db.schema
     .createTable('genres', (table) => {
@@ -87,7 +89,7 @@ async function fill(db: Knex, drop?: () => Promise<unknown>): Promise<Database> 
   const genreId = (id: number): number => (id % GENRES) + 1
   const genres = range(GENRES).map((id) => ({ id, curatorId: authorId(id), name: `Genre ${id}` }))
   const users = range(USERS).map((id) => ({ id, genreId: genreId(id), name: `User ${id}` }))
-  const posts = range(MAX_POSTS).map((id) => ({
+  const posts = range(ALL_POSTS).map((id) => ({
     id,
     authorId: authorId(id),
     genreId: genreId(id),
