@@ -187,7 +187,7 @@ const set: Shape<Set<unknown>> = {
   },
 }
 
-const date: Shape<Date> = {
+export const date: Shape<Date> = {
   create: () => new Date(0),
   read: (value) => [value.getTime()],
   write: (value, [time]) => void value.setTime(time as number),

@@ -107,6 +107,10 @@ export function assignedAfterCopy(field: Field): string {
   )
 }
 
+export function sealedAfterPassing(key: string): string {
+  return `passed an object to a helper, sealed or froze it later, and then assigned "${key}". Pass a copy`
+}
+
 export function notSynchronous(): PreludeError {
   return new PreludeError(
     'run() needs a synchronous function, but it returned a promise. ' +

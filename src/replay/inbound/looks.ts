@@ -1,4 +1,5 @@
 import { types } from 'node:util'
+import { chainOf } from '../../data/private-state.js'
 import { PreludeError } from '../../diagnostics/errors.js'
 import { inheritedProperty, isFieldGetter } from '../../fields/accessors.js'
 import { fieldsOf, labelOf } from '../../fields/fields.js'
@@ -98,7 +99,7 @@ export class Looks {
     const isCounting = typeof reads === 'number'
     if (isCounting && Array.isArray(real) && reads <= OFTEN + real.length * 2) return
     // The app's own Proxy may answer each read anew, as a getter may.
-    if (this.#journal.isInStep || types.isProxy(real)) return
+    if (this.#journal.isInStep || chainOf(real).some(types.isProxy)) return
     const isLoaded =
       Boolean(fieldsOf(real)?.has(key as string)) && ownValue(real, key) === undefined
     const getter = getterOf(real, key)

@@ -5,7 +5,7 @@ import { factsOf } from '../../syntax/functions.js'
 import { getterOf, isObject, ownValue, type AnyFunction } from '../../util/values.js'
 import type { Membrane } from '../membrane.js'
 import { isProxy } from './handle.js'
-import { isSame } from '../../data/shapes.js'
+import { isSame, setOwn } from '../../data/shapes.js'
 import { isUnproxyable } from './built-ins.js'
 
 /** A shorter list is not worth a table. */
@@ -129,7 +129,6 @@ export class Tables {
   /** Gives up at whatever would run code, load, or be another object in the next run. */
   #create(list: unknown[], keys: readonly string[], isPure: boolean): Table | undefined {
     const membrane = this.#membrane
-    const { unproxied } = membrane
     const table = new Table(keys, list.slice(), isPure)
     for (const entry of list as Cells[]) {
       if (typeof entry !== 'object' || entry === null) return undefined
@@ -144,12 +143,18 @@ export class Tables {
         if (field) table.loaded.add(key)
         if (typeof value === 'function' || typeof value === 'symbol') return undefined
         if (!isObject(value) || membrane.willProxy(value)) row[key] = membrane.toTemplate(value)
-        else if (isUnproxyable(value) && !membrane.twinOf(value)) row[key] = unproxied.hold(value)
+        else if (isUnproxyable(value) && !membrane.twinOf(value)) this.#defer(row, key, value)
         else return undefined
         table.columns[k]!.push(own)
       }
       table.rows.push(row)
     }
     return table
+  }
+
+  /** The template holds a Date only once it has read it. Until then, helpers are free to change it. */
+  #defer(row: Cells, key: string, value: object): void {
+    const get = (): unknown => (setOwn(row, key, value), this.#membrane.toTemplate(value))
+    Object.defineProperty(row, key, { get, configurable: true })
   }
 }

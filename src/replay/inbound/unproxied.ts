@@ -1,61 +1,12 @@
 import { describe } from '../../diagnostics/errors.js'
-import { isSame, listProperties } from '../../data/shapes.js'
-import { checksumOf } from './built-ins.js'
 import type { Journal } from '../journal/journal.js'
+import { Tracked } from './tracked.js'
 
 /** How many are compared around each outside call. */
 const WATCHED = 8
 
-/** All that can change about a value. That is one number, unless a Date or RegExp has properties. */
-function stateOf(value: object): unknown {
-  const isDate = value instanceof Date
-  if (!isDate && !(value instanceof RegExp)) return checksumOf(value)
-  const number = isDate ? value.getTime() : value.lastIndex
-  for (const key in value) if (key) return [number, ...listProperties(value)]
-  return number
-}
-
-function isState(state: unknown, other: unknown): boolean {
-  return Array.isArray(state) && Array.isArray(other)
-    ? isSame(state, other)
-    : Object.is(state, other)
-}
-
-class Tracked {
-  /** As the template first met it, and as it is now for all that the render knows. */
-  readonly first: unknown
-  known: unknown
-  /** What other code made of it while the render waited. */
-  foreign: { state: unknown; ours: unknown } | undefined
-
-  /** `leftAt` is the count of outside calls when it left the watch, or -1 while it is watched. */
-  constructor(
-    readonly object: object,
-    public leftAt: number,
-  ) {
-    this.first = this.known = stateOf(object)
-  }
-
-  get canRewind(): boolean {
-    return this.object instanceof Date || this.object instanceof RegExp
-  }
-
-  get isChanged(): boolean {
-    return !isState(stateOf(this.object), this.known)
-  }
-}
-
-function setState({ object }: Tracked, [state]: unknown[]): void {
-  if (isState(stateOf(object), state)) return
-  const [number, ...contents] = [state].flat()
-  if (object instanceof Date) object.setTime(number as number)
-  else Reflect.set(object, 'lastIndex', number)
-  for (const key of Object.keys(object)) {
-    if (!contents.includes(key)) Reflect.deleteProperty(object, key)
-  }
-  for (let i = 0; i < contents.length; i += 2) {
-    Reflect.set(object, contents[i] as string, contents[i + 1])
-  }
+function setState(tracked: Tracked, [state]: unknown[]): void {
+  tracked.restore(state as Tracked['known'])
 }
 
 /**
@@ -161,7 +112,7 @@ export class Unproxied {
     for (const tracked of this.#all.values()) {
       if (!tracked.canRewind) continue
       const { foreign, known } = tracked
-      setState(tracked, [foreign && isState(foreign.ours, known) ? foreign.state : known])
+      tracked.restore(foreign && Object.is(foreign.ours, known) ? foreign.state : known)
     }
   }
 
@@ -169,9 +120,9 @@ export class Unproxied {
     for (const tracked of this.#all.values()) {
       if (!tracked.canRewind) continue
       tracked.foreign = tracked.isChanged
-        ? { state: stateOf(tracked.object), ours: tracked.known }
+        ? { state: tracked.read(), ours: tracked.known }
         : undefined
-      setState(tracked, [tracked.first])
+      tracked.restore(tracked.first)
     }
   }
 
@@ -192,10 +143,9 @@ export class Unproxied {
   #account(tracked: Tracked): void {
     if (!tracked.isChanged) return
     // Unwatched while outside code ran, it may be that code's change, which no run repeats.
-    if (!tracked.canRewind || (tracked.leftAt >= 0 && tracked.leftAt < this.#calls)) {
-      this.#lost ??= tracked.object
-    }
-    tracked.known = stateOf(tracked.object)
+    const wasUnwatched = tracked.leftAt >= 0 && tracked.leftAt < this.#calls
+    if (!tracked.canRewind || (wasUnwatched && !tracked.isRemade)) this.#lost ??= tracked.object
+    tracked.known = tracked.read()
     this.#changed.push(tracked.object)
   }
 }

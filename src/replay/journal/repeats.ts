@@ -1,4 +1,4 @@
-import { ownValue } from '../../util/values.js'
+import { getterOf, ownValue } from '../../util/values.js'
 import type { Journal, Moment } from './journal.js'
 
 /** The time during which a key held one value, as far as the template has seen. */
@@ -15,6 +15,13 @@ class Span {
     readonly from: Moment,
     readonly earlier: Span | undefined,
   ) {}
+
+  /** This is no step, so it must run no getter, such as one that a `delete` has uncovered. */
+  isHeldBy(object: object, key: PropertyKey): boolean {
+    if (this.isLoaded) return ownValue(object, key) === undefined
+    if (getterOf(object, key)) return false
+    return Object.is((object as Record<PropertyKey, unknown>)[key], this.value)
+  }
 }
 
 /**
@@ -42,14 +49,9 @@ export class Repeats {
     while (span.earlier && span.from.time > time) span = span.earlier
     if (span !== last) this.#spans.set(key, span)
     if (span.from.time > time || (span.until && span.until.time <= time)) return undefined
-    if (journal.isLive) {
-      const now = span.isLoaded
-        ? ownValue(object, key)
-        : (object as Record<PropertyKey, unknown>)[key]
-      if (!Object.is(now, span.isLoaded ? undefined : span.value)) {
-        span.until = journal.moment()
-        return undefined
-      }
+    if (journal.isLive && !span.isHeldBy(object, key)) {
+      span.until = journal.moment()
+      return undefined
     }
     journal.tick()
     return span

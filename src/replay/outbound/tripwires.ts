@@ -1,6 +1,7 @@
 import { linksOf } from '../../data/copy-links.js'
 import { dataProperty, isPlainObject } from '../../util/values.js'
 import type { Membrane } from '../membrane.js'
+import { sealedAfterPassing } from '../refusals.js'
 import type { Twin } from './twin.js'
 
 /** After the template has touched a twin, it is compared at this many crossings. */
@@ -8,7 +9,7 @@ const AFTER_TOUCH = 16
 /** A read of a larger one is no reason to compare it. */
 const LARGE = 200
 /** These change an object without touching a key that it has. */
-const METHODS = ['push', 'add', 'set', 'delete', 'clear']
+const METHODS = ['push', 'unshift', 'splice', 'add', 'set', 'delete', 'clear']
 
 /**
  * Only a parsed template marks its writes. Under another renderer, a twin that is no longer compared
@@ -67,6 +68,12 @@ export class Tripwires {
     for (const child of twin.children) if (child.wired !== child.inside) this.lay(child, isInUse)
   }
 
+  /** Makes a plain object of a clone, which has the prototype of its original. */
+  liftFrom(value: object): void {
+    if (!this.#prototype || Object.getPrototypeOf(value) !== this.#prototype) return
+    Reflect.setPrototypeOf(value, Object.prototype)
+  }
+
   lift(): void {
     while (this.#laid.length > 0) this.#laid.pop()!()
   }
@@ -84,13 +91,15 @@ export class Tripwires {
 
   #cover(twin: Twin, key: string, value: unknown, isMethod: boolean): void {
     const { inside } = twin
+    const membrane = this.#membrane
     const trip = (isWrite: boolean): void => this.#trip(twin, value, isWrite)
     const get = (): unknown => (trip(isMethod), value)
     function set(this: object, next: unknown): void {
       if (this !== inside || isMethod) {
         return void Reflect.defineProperty(this, key, dataProperty(next))
       }
-      if (Object.isFrozen(inside)) return
+      // Among accessors, nothing tells a frozen object from a sealed one, which takes the write.
+      if (Object.isFrozen(inside)) membrane.refuse(sealedAfterPassing(key))
       trip(true)
       value = next
     }

@@ -82,6 +82,7 @@ export class Twins {
   share(value: object): object {
     const known = this.ofInside(value)
     if (known) return this.use(known).outside
+    this.watch.tripwires.liftFrom(value)
     const kind = this.#kindOf(value)
     const twin = this.#membrane.journal.step(createTwin, kind, undefined)
     if (twin.run < 0) this.#create(twin, kind, value)

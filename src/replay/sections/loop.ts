@@ -20,7 +20,7 @@ export class Progress {
   end: Bookmark | undefined
 
   /**
-   * `seen` holds the variables, the entries and the template's data. A primitive among the first two
+   * `seen` holds the variables, the entries and the template's data. A primitive among them
    * may be another in a later run, which then needs the steps again.
    */
   constructor(

@@ -65,7 +65,7 @@ export class Loops {
     if (list) this.#lists.set(entries, list)
     const [variables, own] = [lasting.keep(values, true), lasting.keep(data, false)]
     if (!list || !variables || !own) return undefined
-    const mayDiffer = !values.every(isObject) || !entries.every(isObject)
+    const mayDiffer = own.contents.length > 0 || !values.every(isObject) || !entries.every(isObject)
     return new Progress([variables, list, own], mayDiffer)
   }
 }

@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
 import { createViews, definePreludeMethod, LimitError } from 'eta-prelude'
 import { describe, expect, it } from 'vitest'
+import { range } from '../../support/blog.js'
 import { AFTER, BEFORE, eachPost, useOracle } from '../../support/oracle.js'
 import { etaWith, failureOf, render } from '../../support/views.js'
 
@@ -20,11 +21,21 @@ class SecretDay extends Date {
   }
 }
 
+class ZonedDay extends Date {
+  local = new Date(+this + 7_200_000)
+  advance() {
+    this.local.setTime(+this.local + 1)
+  }
+}
+
 function locals(posts) {
   return {
     locale: new Intl.Locale('de-DE'),
     money: new Intl.NumberFormat('de-DE'),
     day: Object.assign(new Date(0), { uses: 0 }),
+    noted: Object.assign(new Date(0), { notes: [], by: { count: 0 } }),
+    zoned: new ZonedDay(0),
+    days: range(12).map((n) => new Date(n)),
     bare: new Date(0),
     special: new Day(0),
     secret: new SecretDay(0),
@@ -51,6 +62,13 @@ describe('built-in objects behave as under plain Eta', () => {
     ['it.day.uses++', 'it.day.uses + post.author.name'],
     ['it.note(it.day)', 'it.day.uses + post.author.name'],
     ['it.bare.n = (it.bare.n ?? 0) + 1', 'it.bare.n + post.author.name'],
+    ['it.noted.notes.push(post.id)', 'it.noted.notes.length + post.author.name'],
+    ['it.noted.by.count++; it.note(it.day)', 'it.noted.by.count + post.author.name'],
+    ['it.zoned.advance()', '+it.zoned.local + post.author.name'],
+    [
+      'const days = [...it.days]; for (const day of days) day.list = []; it.join([]); days[0].list.push(1)',
+      'days[0].list + post.author.name',
+    ],
     ['', 'it.special.show() + post.author.name + it.special.getTime()'],
     ['', 'it.secret.show() + post.author.name + it.secret.getTime()'],
     ['', 'it.test(/post/g, post.title) + post.author.name'],

@@ -69,6 +69,35 @@ describe('a value that is read over and over is the one of its time', () => {
     ],
   ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), setup))
 
+  it.each(['it.view.reset()', 'delete it.view.by', 'it.view.count()'])(
+    'also if %s puts a getter in its place',
+    (change) => {
+      const locals = (posts) => {
+        let calls = 0
+        class View {
+          get by() {
+            return posts[0].author.name
+          }
+          reset = () => delete this.by
+          count = () => Object.defineProperty(this, 'by', { get: () => ++calls })
+        }
+        const by = { value: 'nobody', configurable: true }
+        return { view: Object.defineProperty(new View(), 'by', by) }
+      }
+      const often = '<% for (let i = 0; i < 40; i++) { %><%= it.view.by %><% } %>'
+      return expectPlain(`${often}<% ${change} %>${often}`, { locals })
+    },
+  )
+
+  it("also if the app's own Proxy is its prototype", () => {
+    const locals = () => {
+      let calls = 0
+      const get = (_, key) => (key === 'n' ? ++calls : undefined)
+      return { counter: Object.create(new Proxy({}, { get })) }
+    }
+    return expectPlain(eachPost('', 'it.counter.n'), { locals })
+  })
+
   it('also if a global changes it', () => {
     let counter
     return expectPlain(
@@ -115,6 +144,15 @@ describe('a list that is searched in a loop', () => {
       'hits',
     ],
   ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), setup))
+
+  it.each(['some', 'find', 'filter'])('leaves helpers the Dates that %s did not read', (method) => {
+    const locals = () => ({
+      events: range(60).map((id) => ({ id, at: new Date(2024, 0, id, 12) })),
+      toMidnight: (event) => event.at.setHours(0),
+    })
+    const search = `<%= Boolean(it.events.${method}((e) => e.id < 3 && e.at > 0)) %>`
+    return expectPlain(search + eachPost('', 'it.toMidnight(it.events[post.id % 60])'), { locals })
+  })
 
   it('loads nothing that its callback does not reach', async () => {
     const source = eachPost('', 'it.posts.some((other) => other.id < 0 && other.author)')

@@ -93,6 +93,8 @@ describe.each([5, 60, 3_000])(
       'for (const row of rows) _.round(row.id); rows.push({ id: 0 }); _.round(1); rows.pop(); rows.pop()',
       '[...rows].sort((a, b) => b.views - a.views).forEach((row, i) => { row.rank = i; _.round(i) })',
       'for (const row of rows) _.keys(row); for (const row of rows) row.n = _.round(row.id)',
+      'for (const row of rows) _.round(row.id); rows.unshift({ id: 0 }); _.round(1); rows.splice(1, 1)',
+      'for (const row of rows) _.round(row.id); const clone = Object.create(Object.getPrototypeOf(top)); clone.id = 1; keep([clone])',
       'for (const row of rows) { row.views++; seen += firstViews() }',
     ])('%s', async (code) => {
       const template = ejs.compile(

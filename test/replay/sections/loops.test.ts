@@ -87,6 +87,13 @@ describe('the finished rows of a loop', () => {
     expect(new Set(html.split(';').slice(0, 21)).size).toBe(1)
   })
 
+  it('run again if the data of their partial differs from run to run', async () => {
+    const stamp = '<% it.nonce = crypto.getRandomValues(new Uint32Array(1))[0] %>'
+    const partials = { '@list': stamp + eachPost('', '(post.id < 4 || post.author) && it.nonce') }
+    const { html } = await lazy('<%~ include("@list", { ...it }) %>', { partials }, 20)
+    expect(new Set(html.split(';').slice(0, 20)).size).toBe(1)
+  })
+
   it('do not hide a change to a pattern that the watch has let go', async () => {
     const locals = () => ({ sticky: /./y, days: range(12).map((n) => new Date(n)) })
     const row = '<%= +day > 9 && "abc".match(sticky) + (+day > 10 && it.posts[0].author.id) %>'
