@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events'
 import { types } from 'node:util'
-import { dataProperties, type Shape } from '../data/shapes.js'
+import { dataProperties, ownKeys, type Shape } from '../data/shapes.js'
 import { Snapshot } from '../data/snapshot.js'
 import { fieldsOf } from '../fields/fields.js'
 import { getterOf, isPlainObject } from '../util/values.js'
@@ -35,7 +35,7 @@ function snapshotsUnder(objects: Set<object>): Snapshot[] {
   const parts: Snapshot[] = []
   const roots = objects.size
   for (const object of objects) {
-    const snapshot = new Snapshot(object, anyObject)
+    const snapshot = new Snapshot(object, isContainer(object) ? container : instance)
     if (parts.push(snapshot) > roots && !isData(object)) continue
     for (const value of snapshot.contents) if (isWatched(value)) objects.add(value)
   }
@@ -52,15 +52,24 @@ function isData(object: object): boolean {
   return object instanceof Map || object instanceof Set || fieldsOf(object) !== null
 }
 
-const anyObject: Shape = {
+function isContainer(object: object): boolean {
+  return Array.isArray(object) || [Set, Map, Date].some((type) => object instanceof type)
+}
+
+const container: Shape = {
   ...dataProperties,
   holds: undefined,
   read(object) {
-    if (Array.isArray(object) || object instanceof Set) return [...object]
-    if (object instanceof Map) return [...object].flat()
     if (object instanceof Date) return [object.getTime()]
+    return object instanceof Map ? [...object].flat() : [...(object as Iterable<unknown>)]
+  },
+}
+
+const instance: Shape = {
+  ...dataProperties,
+  read(object) {
     const contents: unknown[] = []
-    for (const key of Reflect.ownKeys(object)) {
+    for (const key of ownKeys(object)) {
       // A class field's `undefined` is swapped for an accessor during a run, which is no write.
       const value: unknown = getterOf(object, key) ? undefined : Reflect.get(object, key)
       if (value !== undefined) contents.push(key, value)
