@@ -13,21 +13,24 @@ export type What = string | { name: string; args?: readonly unknown[] } | readon
 
 /** The arguments belong to the last name. */
 export interface Path {
+  text: string
   names: string[]
   args: readonly unknown[]
 }
 
 export function parsePaths(what: unknown): Path[] {
   if (Array.isArray(what)) return what.flatMap(parsePaths)
-  const { name, args = [], ...rest } = isPlainObject(what) ? what : { name: what }
+  const given = isPlainObject(what) ? what : { name: what }
+  const { name, args = [] } = given
+  const isUnknown = (key: string): boolean => key !== 'name' && key !== 'args'
   const names = typeof name === 'string' ? name.split('.') : ['']
-  if (names.includes('') || !Array.isArray(args) || Object.keys(rest).length > 0) {
+  if (names.includes('') || !Array.isArray(args) || Object.keys(given).some(isUnknown)) {
     throw new PreludeError(
       "preload() needs a name, a path such as 'comments.author', { name, args } or an array " +
         `of these, but got ${describe(what)}.`,
     )
   }
-  return [{ names, args }]
+  return [{ text: name as string, names, args }]
 }
 
 /** The records among what was given to `preload`. Objects without any are a mistake. */

@@ -115,7 +115,7 @@ export class TemplateHelpers {
         ).size > 0,
     )
     if (waiting.length === 0) return
-    render.suspend(waiting.map((path) => path.names.join('.')).join(', '), () =>
+    render.suspend(waiting.map((path) => path.text).join(', '), () =>
       // The next run raises it here, where the line is known.
       loadPaths(registry, roots, waiting, request).catch((error: unknown) => {
         memo.failure = new Failure(error)
@@ -165,8 +165,8 @@ export class TemplateHelpers {
     return false
   }
 
-  #walkedFor({ names, args }: Path): Set<object>[] {
-    const key = `${names.join('.')} ${argsKey(args)}`
+  #walkedFor({ text, args }: Path): Set<object>[] {
+    const key = text + argsKey(args)
     if (!this.#walked.has(key)) this.#walked.set(key, [])
     return this.#walked.get(key)!
   }
