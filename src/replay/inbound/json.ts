@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { types } from 'node:util'
-import { getterOf, isObject, isPlainObject } from '../../util/values.js'
+import { getterOf, isObject } from '../../util/values.js'
 import type { Membrane } from '../membrane.js'
 import { handleOf } from './handle.js'
 
@@ -43,9 +43,12 @@ function isInert(membrane: Membrane, value: unknown, depth: number): boolean {
   if (depth > MAX_DEPTH || types.isProxy(value) || membrane.twinOf(value)) return false
   if ('toJSON' in value) return value.toJSON === Date.prototype.toJSON && value instanceof Date
   if (Array.isArray(value)) return value.every((item) => isInert(membrane, item, depth + 1))
-  if (!isPlainObject(value)) return false
   for (const key in value) {
-    if (getterOf(value, key) || !isInert(membrane, value[key], depth + 1)) return false
+    if (
+      getterOf(value, key) ||
+      !isInert(membrane, (value as Record<string, unknown>)[key], depth + 1)
+    )
+      return false
   }
   return true
 }

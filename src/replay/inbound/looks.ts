@@ -1,5 +1,4 @@
 import { types } from 'node:util'
-import { chainOf } from '../../data/private-state.js'
 import { PreludeError } from '../../diagnostics/errors.js'
 import { inheritedProperty, isFieldGetter } from '../../fields/accessors.js'
 import { fieldsOf, labelOf } from '../../fields/fields.js'
@@ -48,23 +47,20 @@ export class Looks {
       if (!journal.isRunning) refuseLateLoad(real, key)
       return membrane.toTemplate(read(real, key))
     }
-    // Within a call, a second attempt may bring other objects, which only steps can follow.
-    const { reads } = handle
-    const span = typeof reads === 'number' || journal.isInStep ? undefined : reads.recall(key)
-    if (span) {
-      if (span.isLoaded) membrane.render.helpers.noteRead(span.value)
-      if (!isObject(span.value)) return span.value
-      if (span.proxy) return span.proxy
-      const value = membrane.toTemplate(span.value)
-      span.proxy = handleOf(value)?.proxy
-      return value
-    }
+    const repeats = this.#repeatsOf(handle)
+    const span = repeats?.find(key)
     const isNew = journal.isLive
-    const value = journal.step(this.#read, real, key)
-    if (isNew && (typeof handle.reads !== 'number' || ++handle.reads > OFTEN)) {
+    const value = span
+      ? repeats!.step(span, this.#read, key, span.value)
+      : journal.step(this.#read, real, key)
+    const isRepeat = span !== undefined && (!isNew || !span.until)
+    if (isRepeat && span.proxy) return span.proxy
+    if (isNew && !isRepeat && (typeof handle.reads !== 'number' || ++handle.reads > OFTEN)) {
       this.#noteRepeat(handle, key, value)
     }
-    return membrane.toTemplate(value)
+    const seen = membrane.toTemplate(value)
+    if (isRepeat && isObject(seen)) span.proxy = handleOf(seen)?.proxy
+    return seen
   }
 
   /** A spread's read, which must not load what a class field hides. */
@@ -76,11 +72,12 @@ export class Looks {
   }
 
   /** The methods of a list ask this before they read each entry. */
-  has({ real, reads }: Handle, key: PropertyKey): boolean {
-    const journal = this.#journal
-    const isStep = typeof reads === 'number' || journal.outside || journal.isInStep
-    const span = isStep ? undefined : reads.recall(key)
-    return span?.value !== undefined || journal.step(Reflect.has, real, key)
+  has(handle: Handle, key: PropertyKey): boolean {
+    const repeats = this.#journal.outside ? undefined : this.#repeatsOf(handle)
+    const span = repeats?.find(key)
+    return span?.value === undefined
+      ? this.#journal.step(Reflect.has, handle.real, key)
+      : repeats!.step(span, Reflect.has, key, true)
   }
 
   describe(real: object, key: PropertyKey): PropertyDescriptor | undefined {
@@ -99,13 +96,16 @@ export class Looks {
     const isCounting = typeof reads === 'number'
     if (isCounting && Array.isArray(real) && reads <= OFTEN + real.length * 2) return
     // The app's own Proxy may answer each read anew, as a getter may.
-    if (this.#journal.isInStep || chainOf(real).some(types.isProxy)) return
-    const isLoaded =
-      Boolean(fieldsOf(real)?.has(key as string)) && ownValue(real, key) === undefined
+    if (this.#journal.isInStep || types.isProxy(real)) return
     const getter = getterOf(real, key)
-    if (getter && !(isLoaded && isFieldGetter(getter))) return
+    if (getter && !isFieldGetter(getter)) return
     handle.reads = isCounting ? new Repeats(this.#journal, real) : reads
-    handle.reads.open(key, value, isLoaded)
+    handle.reads.open(key, value)
+  }
+
+  /** Within a call, a second attempt may bring other objects, which only steps can follow. */
+  #repeatsOf({ reads }: Handle): Repeats | undefined {
+    return typeof reads === 'number' || this.#journal.isInStep ? undefined : reads
   }
 
   /** Whether a getter could see or change something that has to be prepared for it. */

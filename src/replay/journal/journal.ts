@@ -93,8 +93,14 @@ export class Journal {
     if ((++this.#taken & 0xffff) === 0) this.#checkGrowth(this.position)
   }
 
-  moment(): Moment {
-    const moment = { time: this.time }
+  /** Makes the last step such a read. */
+  takeBack(): void {
+    this.#log.truncate(--this.position)
+    this.#time = this.time + TICK
+  }
+
+  moment(time: number): Moment {
+    const moment = { time }
     this.#moments.push(moment)
     return moment
   }

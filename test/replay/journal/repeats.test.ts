@@ -36,6 +36,19 @@ function locals(posts) {
         return posts[0].author.name
       },
     },
+    instances: [
+      new (class {
+        x = 1
+        #y = 2
+        get y() {
+          return this.#y
+        }
+      })(),
+      new Map([[1, 2]]),
+      Object(1),
+      () => 1,
+      Uint8Array.of(1),
+    ],
     bump: () => void state.n++,
     move: (id) => void events[id % 60].day++,
     wrap: (body) => body(),
@@ -169,6 +182,7 @@ it.each([
   'JSON.stringify(it.state) + it.bump() + JSON.stringify(it.state)',
   'JSON.stringify({ ...it.odd, post: 1 }) + JSON.stringify([it.odd.by, it.bump])',
   'JSON.stringify(it.clocks)',
+  'JSON.stringify(it.instances)',
 ])('%s is as under plain Eta', (value) => expectPlain(`<%~ ${value} %>`, setup))
 
 it.each([{}, { strict: true }])('preload in each row loads once, under %j', async (options) => {
