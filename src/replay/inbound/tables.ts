@@ -25,8 +25,6 @@ class Table {
   constructor(
     readonly keys: readonly string[],
     readonly entries: unknown[],
-    /** Its callback calls nothing. */
-    readonly isPure: boolean,
   ) {
     this.columns = keys.map(() => [])
   }
@@ -87,49 +85,44 @@ export class Tables {
     const membrane = this.#membrane
     const { journal } = membrane
     this.#callback = args[0]
-    const use = journal.outside || journal.isInStep ? undefined : journal.step(this.#use, list, 0)
-    if (!use) return Reflect.apply(method, receiver, args)
-    const { time } = journal
+    const table = journal.outside || journal.isInStep ? undefined : journal.step(this.#use, list, 0)
+    if (!table) return Reflect.apply(method, receiver, args)
     const { name } = method
-    const { rows, entries } = use.table
+    const { rows, entries } = table
     if (name === 'map') return Reflect.apply(method, rows, args)
-    const found = use.found ?? search(name, rows, args[0] as Test)
-    // If it read nothing else, and can have no effect, later runs need not ask the callback.
-    if (time === journal.time && use.table.isPure && membrane.render.renderer.isOrdinary) {
-      use.found = found
-    }
+    const found = search(name, rows, args[0] as Test)
     if (name === 'filter') return found.map((i) => membrane.toTemplate(entries[i]))
     if (name === 'some' || name === 'every') return found.length > 0 === (name === 'some')
     return name.endsWith('Index') ? (found[0] ?? -1) : membrane.toTemplate(entries[found[0]!])
   }
 
-  readonly #use = (list: object): { table: Table; found?: number[] } | undefined => {
+  readonly #use = (list: object): Table | undefined => {
     const table = this.#find(list)
     // The cache has to see each read of a loaded value.
     const isFit = table?.loaded.size === 0 || !this.#membrane.render.helpers.isWatchingReads
-    return table && isFit ? { table, found: undefined } : undefined
+    return isFit ? table : undefined
   }
 
   #find(list: object): Table | undefined {
     const callback = this.#callback
     if (!Array.isArray(list) || types.isProxy(list) || list.length < LONG) return undefined
     if (typeof callback !== 'function' || isProxy(callback)) return undefined
-    const { keysRead: keys, arity, usesThis, onlyLooks } = factsOf(callback)
+    const { keysRead: keys, arity, usesThis } = factsOf(callback)
     if (!keys || arity > 2 || usesThis || Object.getPrototypeOf(list) !== Array.prototype) {
       return undefined
     }
     const tables = this.#known.get(list) ?? new Map<readonly string[], Table>()
     const last = tables.get(keys)
     if (last?.isCurrent(list)) return last
-    const table = this.#create(list, keys, onlyLooks)
+    const table = this.#create(list, keys)
     if (table) this.#known.set(list, tables.set(keys, table))
     return table
   }
 
   /** Gives up at whatever would run code, load, or be another object in the next run. */
-  #create(list: unknown[], keys: readonly string[], isPure: boolean): Table | undefined {
+  #create(list: unknown[], keys: readonly string[]): Table | undefined {
     const membrane = this.#membrane
-    const table = new Table(keys, list.slice(), isPure)
+    const table = new Table(keys, list.slice())
     for (const entry of list as Cells[]) {
       if (typeof entry !== 'object' || entry === null) return undefined
       if (!membrane.willProxy(entry)) return undefined
