@@ -19,7 +19,7 @@ export interface Trial extends Pick<Result, 'way' | 'megabytes'> {
 }
 
 const MIN_ROUNDS = 9
-const MIN_MILLISECONDS = 1_500
+const MIN_MILLISECONDS = 3_000
 
 function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]!
@@ -83,11 +83,12 @@ export async function time(database: Database, trials: Trial[]): Promise<Result[
   }
 
   // The first third warms the code up.
-  const medians = samples.map(({ times }) => median(times.slice(times.length / 3)))
+  const warm = samples.map(({ times }) => times.slice(times.length / 3))
   return samples.map(({ trial: { way, megabytes }, queries }, i) => ({
     way,
-    milliseconds: medians[i]!,
-    ratio: medians[i]! / medians[0]!,
+    milliseconds: median(warm[i]!),
+    // Within a round, a machine whose speed drifts is the same for all ways.
+    ratio: median(warm[i]!.map((time, round) => time / warm[0]![round]!)),
     queries,
     megabytes,
   }))
