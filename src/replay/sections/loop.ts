@@ -54,7 +54,6 @@ export class Loop {
   readonly #start: number
   readonly #before: string
   readonly #effects: number
-  readonly #wereSpared: boolean
   #index: number
 
   constructor(
@@ -74,7 +73,6 @@ export class Loop {
     this.#start = membrane.journal.position
     this.#before = output.res
     this.#effects = membrane.effects
-    this.#wereSpared = membrane.sections.areSpared
     this.#index = progress.rows
     output.res = progress.text
     if (progress.line) output.line = progress.line
@@ -115,7 +113,6 @@ export class Loop {
 
   return(): IteratorResult<unknown> {
     this.#output.res = this.#before + this.#output.res
-    this.#membrane.sections.areSpared = this.#wereSpared
     return { value: undefined, done: true }
   }
 
@@ -126,14 +123,12 @@ export class Loop {
   #finishRow(): void {
     const membrane = this.#membrane
     const progress = this.#progress
-    membrane.sections.areSpared = false
     if (progress.rows !== this.#index - 1 || membrane.effects !== this.#effects) return
     // The steps of a list that grows without end have to meet the journal's limit.
     if (progress.rows >= this.#length) return
     if (!progress.data.matches(this.#data) || !membrane.sections.settleRow(this.#start)) return
     if (progress.keepsSteps) progress.end = membrane.journal.bookmark()
     else membrane.journal.dropFrom(this.#start)
-    membrane.sections.areSpared = !progress.keepsSteps
     progress.rows++
     progress.text = this.#output.res
     progress.line = this.#output.line

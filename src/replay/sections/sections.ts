@@ -22,8 +22,6 @@ export interface Restart {
 export class Sections {
   current: Section | undefined
   run = 0
-  /** A loop's rows are finishing without a miss. Each is skipped whole, so its partials need no care. */
-  areSpared = false
   readonly #membrane: Membrane
   readonly #journal: Journal
   readonly #lasting: Lasting
@@ -42,7 +40,6 @@ export class Sections {
   beginRun(): void {
     this.run++
     this.current = undefined
-    this.areSpared = false
   }
 
   /** Call within a step, so that each run gets the same section. */
@@ -64,7 +61,7 @@ export class Sections {
   /** Call right after the step that gave the section. */
   enter(section: Section, data: unknown, isOwnData: boolean): void {
     const journal = this.#journal
-    section.data = this.areSpared ? undefined : this.#lasting.keep(data, isOwnData)
+    section.data = this.#lasting.keep(data, isOwnData)
     section.isOwnData = isOwnData
     section.shares = this.#membrane.shares
     section.twins = this.#membrane.twins.bound

@@ -66,6 +66,16 @@ describe('the finished rows of a loop', () => {
     ]),
   ])('%s', (part) => expectPlain(part + MISSES, { locals: more, partials }))
 
+  it('may be followed by one whose partial gives a helper an object', () => {
+    const locals = () => {
+      const toc = []
+      return { toc, label: (mark) => toc.map((entry) => (entry.label = mark + entry.id)).join() }
+    }
+    const partials = { '@entry': '<% const entry = { id: it.post.id }; it.toc.push(entry) %>' }
+    const rows = eachPost('', 'post.id % 3 ? "" : include("@entry", { ...it, post })')
+    return expectPlain(`${rows}<%= it.label("#") %>`, { locals, partials })
+  })
+
   it.runIf(has.blocks)('go into a capture', () =>
     expectPlain(
       '<%~ capture(() => { %>a<% for (const post of it.posts) { %><%= post.id > 7 && post.author.name %><% } %>b<% }).toUpperCase() %>' +
