@@ -47,8 +47,9 @@ function isInert(membrane: Membrane, value: unknown, depth: number): boolean {
     if (
       getterOf(value, key) ||
       !isInert(membrane, (value as Record<string, unknown>)[key], depth + 1)
-    )
+    ) {
       return false
+    }
   }
   return true
 }

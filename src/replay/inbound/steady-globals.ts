@@ -1,5 +1,6 @@
 import { isObject, type AnyFunction } from '../../util/values.js'
 import type { Render } from '../render.js'
+import { handleOf } from './handle.js'
 import { stringify } from './json.js'
 
 let active: SteadyGlobals | undefined
@@ -114,6 +115,10 @@ function steadyDate(real: DateConstructor): object {
   function Date(...args: unknown[]): unknown {
     if (!new.target) return String(new real(now()))
     const type = new.target === Date ? real : new.target
+    // A subclass may be behind a proxy, of which `Date` would take the text, without milliseconds.
+    if (args.length === 1 && handleOf(args[0])?.real instanceof real) {
+      args[0] = (args[0] as Date).getTime()
+    }
     return Reflect.construct(real, args.length > 0 ? args : [now()], type)
   }
   Object.defineProperties(Date, {

@@ -91,6 +91,10 @@ export class Tables {
     const { rows, entries } = table
     if (name === 'map') return Reflect.apply(method, rows, args)
     const found = search(name, rows, args[0] as Test)
+    // A helper may go on to change a Date of what was found.
+    for (const i of membrane.unproxied.isUsed ? found : []) {
+      for (const column of table.columns) membrane.unproxied.touch(column[i] as object)
+    }
     if (name === 'filter') return found.map((i) => membrane.toTemplate(entries[i]))
     if (name === 'some' || name === 'every') return found.length > 0 === (name === 'some')
     return name.endsWith('Index') ? (found[0] ?? -1) : membrane.toTemplate(entries[found[0]!])

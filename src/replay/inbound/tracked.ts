@@ -7,21 +7,27 @@ import { checksumOf } from './built-ins.js'
 /** All that can change about a value. That is one number, unless a Date or RegExp has properties. */
 type State = number | undefined | Snapshot[]
 
+/** How many objects in a Date's properties are followed. Each day may lead to its whole calendar. */
+const BELOW = 16
+
 /** A value from outside that a template holds without a proxy. */
 export class Tracked {
   /** As the template first met it, and as it is now for all that the render knows. */
-  readonly first: State
+  first: State
   known: State
   /** What other code made of it while the render waited. */
   foreign: { state: State; ours: State } | undefined
+  readonly #firstNumber: number | undefined
+  #below: Snapshot[] | undefined
 
   /** `leftAt` is the count of outside calls when it left the watch, or -1 while it is watched. */
   constructor(
     readonly object: object,
     public leftAt: number,
   ) {
-    const state = this.read()
-    this.first = this.known = Array.isArray(state) ? withDataBelow(state) : state
+    const state = (this.first = this.known = this.read())
+    this.#firstNumber = Array.isArray(state) ? numberOf(object) : state
+    if (Array.isArray(state)) this.#below = snapshotsBelow(state.at(-1)!)
   }
 
   get canRewind(): boolean {
@@ -30,39 +36,18 @@ export class Tracked {
 
   get isChanged(): boolean {
     const { known } = this
-    return Array.isArray(known)
-      ? known.some(({ isCurrent }) => !isCurrent)
-      : !Object.is(this.read(), known)
+    return Array.isArray(known) ? known.some(isStale) : !Object.is(this.read(), known)
   }
 
-  /** Whether it differs only in objects that an earlier run put on it, and this one has made anew. */
-  get isRemade(): boolean {
-    const { first, known } = this
-    const old = Array.isArray(first) ? first.flatMap(({ contents }) => contents) : []
-    const blur = (value: unknown): unknown =>
-      isObject(value) && !old.includes(value) ? old : value
-    return (
-      Array.isArray(known) &&
-      known.every(({ object, shape, contents }) =>
-        isSame(shape.read(object).map(blur), contents.map(blur)),
-      )
-    )
-  }
-
-  /** Only the data that it came with counts. What a run puts on it, the next run makes anew. */
   read(): State {
     const { object, first } = this
+    if (Array.isArray(first)) return first.map(renew)
     if (!this.canRewind) return checksumOf(object)
-    const isDate = object instanceof Date
-    if (Array.isArray(first)) return first.map((part) => new Snapshot(part.object, part.shape))
     for (const key in object) {
-      if (key)
-        return [
-          ...(isDate ? [new Snapshot(object, date)] : []),
-          new Snapshot(object, dataProperties),
-        ]
+      const time = object instanceof Date ? [new Snapshot(object, date)] : []
+      if (key) return [...time, new Snapshot(object, dataProperties)]
     }
-    return isDate ? object.getTime() : (object as RegExp).lastIndex
+    return numberOf(object)
   }
 
   restore(state: State): void {
@@ -73,18 +58,57 @@ export class Tracked {
     else Reflect.set(object, 'lastIndex', state)
     for (const key of Object.keys(object)) Reflect.deleteProperty(object, key)
   }
+
+  /** The app may share the data in its properties. A part joins the state once the template changes it. */
+  lookBelow(isTemplates: boolean): void {
+    const below = this.#below
+    if (!below?.some(isStale)) return
+    this.#below = isTemplates ? below.filter((part) => !isStale(part)) : below.map(renew)
+    if (!isTemplates) return
+    this.first = (this.first as Snapshot[]).concat(below.filter(isStale))
+    this.known = (this.known as Snapshot[]).concat(below.filter(isStale))
+  }
+
+  /** Whether the runs can go on, though nobody knows who has changed it. */
+  tolerate(): boolean {
+    const { first, known } = this
+    if (known === first && Object.is(numberOf(this.object), this.#firstNumber)) {
+      // Only a property is new, such as a memo. No run takes that back.
+      this.first = this.known = this.read()
+      return true
+    }
+    // An earlier run has put objects on it, and this one has made those anew.
+    const old = Array.isArray(first) ? first.flatMap(({ contents }) => contents) : []
+    const blur = (value: unknown): unknown =>
+      isObject(value) && !old.includes(value) ? old : value
+    const isRemade = (part: Snapshot): boolean =>
+      isSame(renew(part).contents.map(blur), part.contents.map(blur))
+    return Array.isArray(known) && known.every(isRemade)
+  }
 }
 
-/** A Date with a time zone, for one, keeps a second Date in a property. */
-function withDataBelow(parts: Snapshot[]): Snapshot[] {
-  const seen = new Set([parts[0]!.object])
+function numberOf(object: object): number {
+  return object instanceof Date ? object.getTime() : (object as RegExp).lastIndex
+}
+
+function isStale({ isCurrent }: Snapshot): boolean {
+  return !isCurrent
+}
+
+function renew({ object, shape }: Snapshot): Snapshot {
+  return new Snapshot(object, shape)
+}
+
+function snapshotsBelow(root: Snapshot): Snapshot[] {
+  const parts = [root]
   for (const { contents } of parts) {
     for (const value of contents) {
-      if (!isObject(value) || types.isProxy(value) || seen.has(value)) continue
+      if (parts.length > BELOW || !isObject(value) || types.isProxy(value)) continue
       const shape = isPlainObject(value) ? dataProperties : shapeOf(value)
-      if (shape) parts.push(new Snapshot(value, shape))
-      seen.add(value)
+      if (shape && parts.every(({ object }) => object !== value)) {
+        parts.push(new Snapshot(value, shape))
+      }
     }
   }
-  return parts
+  return parts.slice(1)
 }

@@ -92,6 +92,7 @@ export class Unproxied {
     journal.revisit(setState)
     if (!journal.isLive) return
     for (const tracked of this.#watched) {
+      tracked.lookBelow(false)
       if (!tracked.isChanged) continue
       this.#account(tracked)
       journal.visit(setState, tracked, [tracked.known])
@@ -104,6 +105,7 @@ export class Unproxied {
     // What an interrupted call did, it will do again.
     for (const tracked of this.#all.values()) {
       if (tracked.canRewind && (!isInCall || tracked.leftAt >= 0)) this.#account(tracked)
+      else tracked.lookBelow(true)
     }
   }
 
@@ -119,6 +121,7 @@ export class Unproxied {
   rewind(): void {
     for (const tracked of this.#all.values()) {
       if (!tracked.canRewind) continue
+      tracked.lookBelow(false)
       tracked.foreign = tracked.isChanged
         ? { state: tracked.read(), ours: tracked.known }
         : undefined
@@ -141,11 +144,12 @@ export class Unproxied {
   }
 
   #account(tracked: Tracked): void {
-    if (!tracked.isChanged) return
     // Unwatched while outside code ran, it may be that code's change, which no run repeats.
     const wasUnwatched = tracked.leftAt >= 0 && tracked.leftAt < this.#calls
-    if (!tracked.canRewind || (wasUnwatched && !tracked.isRemade)) this.#lost ??= tracked.object
-    tracked.known = tracked.read()
+    tracked.lookBelow(!wasUnwatched)
+    if (!tracked.isChanged) return
+    if (!tracked.canRewind || (wasUnwatched && !tracked.tolerate())) this.#lost ??= tracked.object
+    if (tracked.isChanged) tracked.known = tracked.read()
     this.#changed.push(tracked.object)
   }
 }

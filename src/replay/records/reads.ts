@@ -37,7 +37,12 @@ export class Reads implements Reader {
     if (!journal.outside) {
       // The template reached a real record without its locals. The read is a step all the same.
       const proxy = membrane.toTemplate(record) as Record<string, (...args: unknown[]) => unknown>
-      return field.type === 'method' ? proxy[field.name]!(...args) : proxy[field.name]
+      if (proxy !== record) {
+        return field.type === 'method' ? proxy[field.name]!(...args) : proxy[field.name]
+      }
+      // Since the template gave it to a helper, it counts as the template's own, and has no proxy.
+      const detail = [field, ...args.map((arg) => membrane.toOutside(arg))]
+      return membrane.toTemplate(journal.step(this.#readOwn, record, detail))
     }
     const slot = registry.slot(field, args)
     const value = registry.peek(record, slot)
@@ -100,6 +105,9 @@ export class Reads implements Reader {
       this.#miss(record, slot, [])
     }
   }
+
+  readonly #readOwn = (record: object, [field, ...args]: unknown[]): unknown =>
+    this.read(record, field as Field, args)
 
   readonly #readCopied = (record: object, field: Field): unknown => {
     const { registry, hints } = this.#render

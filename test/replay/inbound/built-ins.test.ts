@@ -38,7 +38,7 @@ function locals(posts) {
     days: range(12).map((n) => new Date(n)),
     bare: new Date(0),
     special: new Day(0),
-    secret: new SecretDay(0),
+    secret: new SecretDay(123),
     note: (day) => void day.uses++,
     test: (pattern, text) => pattern.test(text),
     join: (items) => [...items].join(),
@@ -70,6 +70,7 @@ describe('built-in objects behave as under plain Eta', () => {
       'days[0].list + post.author.name',
     ],
     ['', 'it.special.show() + post.author.name + it.special.getTime()'],
+    ['', 'new Date(it.secret).toISOString()'],
     ['', 'it.secret.show() + post.author.name + it.secret.getTime()'],
     ['', 'it.test(/post/g, post.title) + post.author.name'],
     ['const r = /t/g', '[it.test(r, post.title), r.lastIndex, post.author.id, it.test(r, "t")]'],
@@ -91,6 +92,36 @@ describe('built-in objects behave as under plain Eta', () => {
     ['', 'it.pager.next()'],
   ])('%s; %s', (code, value) => expectPlain(eachPost(code, value), { locals }))
 })
+
+describe("what the app changes on a Date, or below it, is the app's", () => {
+  class Stamp extends Date {
+    get label() {
+      return (this.memo ??= this.toISOString())
+    }
+  }
+  const locals = () => {
+    const state = { shown: 0 }
+    const days = range(12).map((n) => Object.assign(new Stamp(n), { state }))
+    return { state, days, labelOf: (i) => days[i].label }
+  }
+
+  it.each(['it.state.shown++', 'it.labelOf(0)'])('%s', (value) =>
+    expectPlain(`<% for (const day of it.days) day.getTime() %>${eachPost('', value)}`, { locals }),
+  )
+
+  it('also in renders at once', async () => {
+    const zone = { uses: 0 }
+    const shared = { day: Object.assign(new Date(0), { zone }), use: () => zone.uses++ }
+    const source = `<%= +it.day %><% it.use() %>${BEFORE}<% it.use() %>${AFTER}`
+    await Promise.all(range(3).map(() => lazy(source, { locals: () => shared })))
+    expect(zone.uses).toBe(6)
+  })
+})
+
+it('a record that the template has reached without a proxy may go to a helper', () =>
+  expectPlain('<%= it.idOf(it.day.post) + it.day.post.author.name + it.posts[0].tags.length %>', {
+    locals: ([post]) => ({ day: Object.assign(new Date(0), { post }), idOf: ({ id }) => id }),
+  }))
 
 it('a prelude method may be named next', async () => {
   class Item {}

@@ -167,6 +167,16 @@ describe('a list that is searched in a loop', () => {
     return expectPlain(search + eachPost('', 'it.toMidnight(it.events[post.id % 60])'), { locals })
   })
 
+  it('reads its Dates anew in each search', () => {
+    const search = '<%= it.events.findIndex((e) => e.at > 0) %>'
+    const locals = () => {
+      const events = range(60).map((id) => ({ at: new Date(id) }))
+      return { events, postpone: () => events[0].at.setTime(9) }
+    }
+    const others = '<% for (const e of it.events) +e.at %>'
+    return expectPlain(`${search}${others}${search}<%= it.postpone() %>`, { locals })
+  })
+
   it('loads nothing that its callback does not reach', async () => {
     const source = eachPost('', 'it.posts.some((other) => other.id < 0 && other.author)')
     expect((await lazy(source, setup, 300)).tables).toEqual([])
