@@ -156,7 +156,7 @@ export class Membrane {
         ((isHanded || this.render.renderer.tellsProxies) && !hasGetters(value))
       if (isOwn && !this.twins.isDisowned(value)) return this.twins.takeBack(value, shapeOf(value)!)
     } else if (isUnproxyable(value)) {
-      this.unproxied.touch(this.unproxied.hold(value))
+      this.unproxied.hold(value)
       return value
     } else if (!isKnown && !found?.search) {
       this.#collections?.meet(value)

@@ -63,10 +63,11 @@ export class Tracked {
   lookBelow(isTemplates: boolean): void {
     const below = this.#below
     if (!below?.some(isStale)) return
-    this.#below = isTemplates ? below.filter((part) => !isStale(part)) : below.map(renew)
-    if (!isTemplates) return
-    this.first = (this.first as Snapshot[]).concat(below.filter(isStale))
-    this.known = (this.known as Snapshot[]).concat(below.filter(isStale))
+    if (!isTemplates) return void (this.#below = below.map(renew))
+    const changed = below.filter(isStale)
+    this.#below = below.filter((part) => !changed.includes(part))
+    this.first = (this.first as Snapshot[]).concat(changed)
+    this.known = (this.known as Snapshot[]).concat(changed)
   }
 
   /** Whether the runs can go on, though nobody knows who has changed it. */

@@ -39,9 +39,9 @@ export class Unproxied {
   }
 
   /** The template gets this value from outside. */
-  hold(object: object): object {
+  hold(object: object): void {
     if (!this.#all.has(object)) this.#all.set(object, new Tracked(object, this.#calls))
-    return object
+    this.touch(object)
   }
 
   /** The template uses the value now. False if it did not get it from outside. */
@@ -149,6 +149,7 @@ export class Unproxied {
     tracked.lookBelow(!wasUnwatched)
     if (!tracked.isChanged) return
     if (!tracked.canRewind || (wasUnwatched && !tracked.tolerate())) this.#lost ??= tracked.object
+    // A change that `tolerate` has made a part of the first state is known already.
     if (tracked.isChanged) tracked.known = tracked.read()
     this.#changed.push(tracked.object)
   }
